@@ -1,0 +1,54 @@
+"""What zvertex raises and warns with, and the wording that its messages share."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class ZvertexError(Exception):
+    """Any failure that zvertex can explain; the message gives the cause and the remedy."""
+
+
+class DataError(ZvertexError, ValueError):
+    """A file or an array cannot be used as it is."""
+
+
+class UsageError(ZvertexError, ValueError):
+    """An argument, option or setting is wrong."""
+
+
+class ZvertexWarning(UserWarning):
+    """The run goes on, but its result deserves a second look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ZvertexWarning, stacklevel=3)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the nearest names or a short full list."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    near = difflib.get_close_matches(name.lower(), by_lower_case, n=3)
+    if near:
+        return f" Did you mean {' or '.join(repr(by_lower_case[match]) for match in near)}?"
+    if 0 < len(by_lower_case) <= 30:
+        return f" Choose from: {', '.join(by_lower_case.values())}."
+    return ""
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a name cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ZvertexError(
+            f"{purpose} needs {module.partition('.')[0]}, which cannot be imported ({error}). "
+            f"Install it with: pip install 'zvertex[{extra}]'"
+        ) from None

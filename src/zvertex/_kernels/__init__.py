@@ -1,0 +1,1 @@
+"""Compiled loops: flat arrays and offsets in, flat arrays out."""

@@ -1,0 +1,44 @@
+"""Spread a serial kernel over threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+
+from zvertex import _checks
+from zvertex._types import Doubles, Offsets
+
+# Below this many values, starting a thread costs more than it gains.
+_MIN_VALUES_PER_PIECE = 20_000
+_PIECES_PER_THREAD = 8
+
+
+def for_pieces(work: Callable[[int, int], object], offsets: Offsets, threads: int) -> None:
+    """Call `work(first, stop)` on ranges of events that hold about equally many values."""
+    threads = _checks.integer("threads", threads, at_least=1)
+    n_events = len(offsets) - 1
+    n_values = int(offsets[-1] - offsets[0])
+    n_pieces = min(threads * _PIECES_PER_THREAD, n_events, n_values // _MIN_VALUES_PER_PIECE)
+    if threads == 1 or n_pieces < 2:
+        work(0, n_events)
+        return
+    cuts = np.searchsorted(offsets, np.linspace(offsets[0], offsets[-1], n_pieces + 1)[1:-1])
+    # A pool per call: one that outlived it would be dead in a forked child.
+    with ThreadPoolExecutor(threads) as pool:
+        pieces = pairwise([0, *cuts.tolist(), n_events])
+        for future in [pool.submit(work, first, stop) for first, stop in pieces]:
+            future.result()
+
+
+def run_kernel(
+    kernel: Callable[..., object], offsets: Offsets, *arguments: object, threads: int = 1
+) -> Doubles:
+    """One value per event from `kernel(offsets, *arguments, out)`."""
+    out = np.empty(len(offsets) - 1)
+    for_pieces(
+        lambda first, stop: kernel(offsets[first : stop + 1], *arguments, out[first:stop]),
+        offsets,
+        threads,
+    )
+    return out
