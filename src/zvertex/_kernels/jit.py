@@ -8,27 +8,42 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from zvertex._kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# error_model="numpy": division follows IEEE 754, with no test for zero to stop vectorisation.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# An unsigned index spares numba's test for counting from the end: `values[at(i)]`.
+at: Callable[[Any], Any] = np.uint64
+
+
+def _compile(function: _Function, **options: object) -> _Function:
+    # error_model="numpy": division follows IEEE 754, with no test for zero to stop vectorisation.
+    # fastmath is always spelt out, because numba would otherwise inherit the caller's.
+    shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+    return cast(_Function, numba.njit(**(shared | options))(function))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point that Python calls, and keep it on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled: Any = _compile(function, _nrt=True)
     compiled._cache = KernelCache(function.__name__)
     return cast(_Function, compiled)
 
 
+def allocating_step(function: _Function) -> _Function:
+    """Compile a part of a kernel that creates or returns arrays. Python cannot call it."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=True)
+
+
 def step(function: _Function) -> _Function:
-    """Compile a part of a kernel. Only compiled code can call it."""
-    return cast(_Function, numba.extending.register_jitable(**_OPTIONS)(function))
+    """Compile a part of a kernel that allocates nothing, and so needs no reference counting."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
 
 
-def hot_step(function: _Function) -> _Function:
-    """A `step` that allocates nothing and returns no array, and so skips reference counting."""
-    return cast(_Function, numba.extending.register_jitable(**_OPTIONS, _nrt=False)(function))
+def relaxed_step(*flags: str) -> Callable[[_Function], _Function]:
+    """A `step` under the named LLVM fast-math flags, which a reduction needs to be vectorised."""
+    return lambda function: _compile(
+        function, no_cpython_wrapper=True, _nrt=False, fastmath=set(flags)
+    )

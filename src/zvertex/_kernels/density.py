@@ -1,0 +1,141 @@
+"""The Gaussian kernel density f(t) = Σ w exp(-((t - z) / h)² / 2) of sorted tracks, cell by cell.
+
+Around a centre c, f(c + u h) = exp(-u² / 2) P(u), with P a power series whose coefficients take one
+pass over the neighbouring tracks. For |u| <= 1, 24 terms are exact to 1e-12. Peaks are then sought
+on P alone, at a cost that does not depend on the number of tracks.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from zvertex._kernels.jit import allocating_step, relaxed_step, step
+from zvertex._kernels.scans import count_below, count_up_to
+from zvertex._types import Doubles
+
+REACH = 9.0  # in bandwidths; a track farther from a cell's centre adds under 1e-13 of its weight
+_TERMS = 24
+_TILE = 512  # tracks per pass, to stay in the first-level cache
+_EDGE = 1.01  # cells overlap a little, so that no peak falls between two
+_LEAST_STEP = 1e-4
+
+
+class CellSpace(NamedTuple):
+    series: Doubles
+    distances: Doubles
+    terms: Doubles
+    peaks: Doubles
+    heights: Doubles
+
+
+@allocating_step
+def cell_space() -> CellSpace:
+    return CellSpace(
+        np.zeros(_TERMS + 2), np.empty(_TILE), np.empty(_TILE), np.empty(_TERMS), np.empty(_TERMS)
+    )
+
+
+@step
+def gaussian(distance: float) -> float:
+    """exp(-distance² / 2) to 1e-13 within REACH. Unlike exp(), it is vectorised."""
+    x = distance * distance * (-0.5 / 256)
+    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@step
+def near(z: Doubles, low: float, high: float) -> tuple[int, int]:
+    """The index range of the tracks from `low` to `high`."""
+    return count_below(z, low), count_up_to(z, high)
+
+
+@step
+def expand(
+    z: Doubles, weights: Doubles, centre: float, bandwidth: float, n_terms: int, space: CellSpace
+) -> None:
+    """Set the first terms of the series: f(centre) is the first, h f'(centre) the second."""
+    series, distances, terms = space.series, space.distances, space.terms
+    for k in range(len(series)):
+        series[k] = 0.0
+    start, stop = near(z, centre - REACH * bandwidth, centre + REACH * bandwidth)
+    for first in range(start, stop, _TILE):
+        last = min(first + _TILE, stop)
+        tile, tile_weights = z[first:last], weights[first:last]
+        for i in range(len(tile)):
+            distance = (tile[i] - centre) / bandwidth
+            distances[i] = distance = distance if abs(distance) < 2 * REACH else 2 * REACH
+            terms[i] = tile_weights[i] * gaussian(distance)
+        for k in range(0, n_terms, 4):
+            _add_four_moments(distances[: len(tile)], terms, series[k:])
+    factorial = 1.0
+    for k in range(2, n_terms):
+        factorial *= k
+        series[k] /= factorial
+
+
+@relaxed_step("reassoc")
+def _add_four_moments(distances: Doubles, terms: Doubles, moments: Doubles) -> None:
+    first = second = third = fourth = 0.0
+    for i in range(len(distances)):
+        distance, term = distances[i], terms[i]
+        square = distance * distance
+        first += term
+        second += term * distance
+        third += term * square
+        fourth += (term * distance) * square
+        terms[i] = (term * square) * square
+    moments[0] += first
+    moments[1] += second
+    moments[2] += third
+    moments[3] += fourth
+
+
+@step
+def _evaluate(series: Doubles, u: float) -> tuple[float, float, float]:
+    """P(u); the slope q(u) = P' - u P, which has the sign of f'; and q'(u)."""
+    value = first = half_second = 0.0
+    for k in range(_TERMS - 1, -1, -1):
+        half_second = half_second * u + first
+        first = first * u + value
+        value = value * u + series[k]
+    return value, first - u * value, 2 * half_second - value - u * first
+
+
+@step
+def find_peaks(
+    z: Doubles, weights: Doubles, centre: float, bandwidth: float, space: CellSpace
+) -> int:
+    """Put the local maxima within a bandwidth of `centre` into `space` and return their number."""
+    expand(z, weights, centre, bandwidth, _TERMS, space)
+    series = space.series
+    bend = 0.0  # bounds |q''| over the cell
+    for k in range(2, _TERMS + 1):
+        bend += 1.25 * k * (k - 1) * abs((k + 1) * series[k + 1] - series[k - 1])
+    bend = max(bend, 1e-9 * series[0])
+    n_peaks, u = 0, -_EDGE
+    _, slope, change = _evaluate(series, u)
+    while u < _EDGE and bend > 0 and n_peaks < _TERMS:
+        # The longest stride over which q cannot reach zero. Near a root it is Newton's step.
+        away = (change if slope > 0 else -change) / bend
+        stride = max(away + math.sqrt(away * away + 2 * abs(slope) / bend), _LEAST_STEP)
+        stride = min(stride, _EDGE - u + _LEAST_STEP)
+        _, next_slope, change = _evaluate(series, u + stride)
+        if slope > 0 >= next_slope:
+            root = u + stride * slope / (slope - next_slope)
+            value, residual, curvature = _evaluate(series, root)
+            if abs(residual) < _LEAST_STEP * abs(curvature):
+                root -= residual / curvature
+            space.peaks[n_peaks] = centre + root * bandwidth
+            space.heights[n_peaks] = value * gaussian(root)
+            n_peaks += 1
+        u, slope = u + stride, next_slope
+    return n_peaks
+
+
+@step
+def next_centre(z: Doubles, i: int, covered: float, bandwidth: float) -> float:
+    """Every peak is within h of a track. This cell goes on from `covered` to cover track i's."""
+    return float(min(max(z[i], covered + bandwidth), z[len(z) - 1]))

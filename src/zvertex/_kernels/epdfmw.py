@@ -1,0 +1,94 @@
+"""The global maximum of the weighted kernel density."""
+
+import math
+
+import numpy as np
+
+from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
+from zvertex._kernels.events import load_tracks
+from zvertex._kernels.jit import at, kernel, relaxed_step, step
+from zvertex._kernels.scans import count_up_to, longest
+from zvertex._kernels.sort import sort_pairs, sort_space
+from zvertex._types import Array, Doubles, Offsets
+
+_MARGIN = 5.0  # in bandwidths; beyond it a track is at least 4 from every point in question
+_TAIL = math.exp(-((_MARGIN - 1) ** 2) / 2)
+_TIE = 1 + 1e-11  # peaks this close in height tie, and the leftmost wins
+_SURELY = 1 - 1e-9
+
+
+@kernel
+def epdfmw(offsets: Offsets, z: Array, weights: Array, bandwidth: float, out: Doubles) -> None:
+    size = longest(offsets)
+    zs, ws, sums = np.empty(size), np.empty(size), np.empty(size + 1)
+    sorting, cells = sort_space(size), cell_space()
+    for event in range(len(out)):
+        start, stop = offsets[event], offsets[event + 1]
+        n = load_tracks(z[start:stop], weights[start:stop], zs, ws)
+        sort_pairs(zs[:n], ws[:n], sorting)
+        out[event] = density_mode(zs[:n], ws[:n], bandwidth, sums, cells)
+
+
+@step
+def density_mode(
+    z: Doubles, weights: Doubles, bandwidth: float, sums: Doubles, cells: CellSpace
+) -> float:
+    """Sweep sorted tracks, and seek peaks only where two cheap bounds allow a new highest."""
+    n = len(z)
+    if n == 0 or z[0] == z[n - 1]:
+        return float(z[0]) if n else np.nan
+    total = sums[0] = 0.0
+    for i in range(n):
+        total = sums[at(i + 1)] = total + weights[i]
+    best = _likely_peak(z, sums, bandwidth)
+    expand(z, weights, best, bandwidth, np.int64(1), cells)
+    highest = cells.series[0] * _SURELY
+
+    i, stride, covered = 0, 8, -np.inf
+    while i < n:
+        last = min(i + stride, n) - 1
+        start, stop = near(z, z[i] - _MARGIN * bandwidth, z[last] + _MARGIN * bandwidth)
+        if sums[stop] - sums[start] + _TAIL * total < highest:
+            i, stride = last + 1, stride * 2
+            continue
+        if stride > 2:
+            stride //= 4
+            continue
+        centre = next_centre(z, i, covered, bandwidth)
+        start, stop = near(z, centre - _MARGIN * bandwidth, centre + _MARGIN * bandwidth)
+        ceiling = _cell_ceiling(z[start:stop], weights[start:stop], centre, bandwidth)
+        if ceiling + _TAIL * total >= highest:
+            for peak in range(find_peaks(z, weights, centre, bandwidth, cells)):
+                if cells.heights[peak] > highest * _TIE:
+                    best, highest = cells.peaks[peak], cells.heights[peak]
+            if cells.series[0] * _SURELY > highest:  # a plateau that is flat to rounding
+                best, highest = centre, cells.series[0] * _SURELY
+        covered = centre + bandwidth
+        i = count_up_to(z, centre)
+    return float(min(max(best, z[0]), z[n - 1]))
+
+
+@step
+def _likely_peak(z: Doubles, sums: Doubles, bandwidth: float) -> float:
+    """The middle of a heavy, narrow run. A good guess only makes the bounds bite sooner."""
+    best, heaviest, length = z[0], 0.0, 4
+    while length < 2 * len(z):
+        for start in range(0, len(z), length // 2):
+            stop = min(start + length, len(z))
+            spread = (z[at(stop - 1)] - z[at(start)]) / bandwidth
+            weight = (sums[at(stop)] - sums[at(start)]) / (1 + spread * spread / 8)
+            if weight > heaviest:
+                best, heaviest = z[at((start + stop) // 2)], weight
+        length *= 4
+    return float(best)
+
+
+@relaxed_step("reassoc")
+def _cell_ceiling(z: Doubles, weights: Doubles, centre: float, bandwidth: float) -> float:
+    """An upper bound on these tracks' density within a bandwidth of `centre`."""
+    ceiling = 0.0
+    for i in range(len(z)):
+        gap = abs(z[i] - centre) / bandwidth - 1
+        x = gap * gap / 2 if gap > 0 else 0.0
+        ceiling += weights[i] / (1 + x * (1 + x * (0.5 + x * (1 / 6))))
+    return ceiling

@@ -1,0 +1,55 @@
+"""Bring one event's usable tracks into float64 work arrays."""
+
+import math
+
+import numpy as np
+
+from zvertex._kernels.jit import kernel, step
+from zvertex._kernels.scans import extremes
+from zvertex._types import Array, Doubles
+
+_ORDINARY = 1e100
+_TINIEST = 5e-324
+
+
+@step
+def load_tracks(z: Array, weights: Array, z_out: Doubles, weights_out: Doubles) -> int:
+    """Copy the tracks with finite z and finite, positive weight, and return their number."""
+    unusual = False
+    for i in range(len(z)):
+        position, weight = np.float64(z[i]) + 0.0, np.float64(weights[i])  # + 0.0 turns -0.0 to 0.0
+        z_out[i], weights_out[i] = position, weight
+        unusual |= not (
+            (abs(position) < np.inf) & (weight > 1 / _ORDINARY) & (weight < _ORDINARY)
+        )
+    return _keep_usable(z_out[: len(z)], weights_out) if unusual else len(z)
+
+
+@step
+def _keep_usable(z: Doubles, weights: Doubles) -> int:
+    n = np.uint64(0)
+    for i in range(len(z)):
+        position, weight = z[i], weights[i]
+        z[n], weights[n] = position, weight
+        n += np.uint64((abs(position) < np.inf) & (weight > 0) & (weight < np.inf))
+    kept = weights[: np.int64(n)]
+    _, heaviest = extremes(kept)
+    if n and not 1 / _ORDINARY < heaviest < _ORDINARY:
+        # Only ratios of weights matter, and a power of two keeps them exact and their sums finite.
+        shift = -math.frexp(heaviest)[1]
+        for i in range(len(kept)):
+            kept[i] = max(math.ldexp(kept[i], shift), _TINIEST)
+    return len(kept)
+
+
+@kernel
+def first_negative(values: Array) -> int:
+    """The index of the first finite, negative value, or -1."""
+    found = False
+    for i in range(len(values)):
+        found |= values[i] < 0
+    if found:
+        for i in range(len(values)):
+            if -np.inf < values[i] < 0:
+                return i
+    return -1

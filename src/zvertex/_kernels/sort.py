@@ -1,0 +1,164 @@
+"""An exact sort of pairs of float64, built on the network for 32-bit keys.
+
+Each value is scaled to an integer and packed with its index into one key. Values that share an
+integer form a segment, which is sorted again on its own, much narrower range. So a far outlier
+or a tight cluster costs one more pass, and never a quadratic one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zvertex._kernels.jit import allocating_step, at, step
+from zvertex._kernels.network import BLOCK, sort_keys
+from zvertex._kernels.scans import copy, extremes
+from zvertex._types import Array, Doubles
+
+_INSERTION_MAX = 12
+_NETWORK_MAX = 4096  # beyond it the index would leave too few bits of the key to the value
+_BUCKETS = 1024
+
+
+class SortSpace(NamedTuple):
+    keys: Array
+    spare_major: Doubles
+    spare_minor: Doubles
+    pending: Array  # start and stop of each segment that is still to be sorted
+
+
+@allocating_step
+def sort_space(size: int) -> SortSpace:
+    return SortSpace(
+        np.empty(_NETWORK_MAX + BLOCK, np.uint32),
+        np.empty(size),
+        np.empty(size),
+        np.empty(2 * (size // _INSERTION_MAX + 1), np.int64),
+    )
+
+
+@step
+def sort_pairs(major: Doubles, minor: Doubles, space: SortSpace) -> None:
+    """Order both arrays in place by `major`, and equal ones by `minor`. All must be finite."""
+    if _in_order(major, minor):
+        return
+    pending = space.pending
+    top = _defer(major, minor, np.int64(0), len(major), np.int64(0), pending, np.int64(0))
+    while top:
+        top -= 2
+        start, stop = pending[top], pending[top + 1]
+        leading, trailing = major[start:stop], minor[start:stop]
+        low, high = extremes(leading)
+        if low == high:
+            leading, trailing = trailing, leading
+            low, high = extremes(leading)
+        if low == high:
+            continue
+        copy(leading, space.spare_major)
+        copy(trailing, space.spare_minor)
+        if stop - start <= _NETWORK_MAX:
+            top = _sort_by_network(leading, trailing, low, high, start, space, top)
+        else:
+            top = _split_into_buckets(leading, trailing, low, high, start, space, top)
+
+
+@step
+def _in_order(major: Doubles, minor: Doubles) -> bool:
+    """Tuning sorts each event once and then runs many trials, which this check keeps cheap."""
+    for i in range(1, min(len(major), 6)):
+        if major[at(i - 1)] > major[at(i)]:
+            return False
+    next_major, next_minor = major[1:], minor[1:]
+    descents = 0
+    for i in range(len(next_major)):
+        tied = (major[i] == next_major[i]) & (minor[i] > next_minor[i])
+        descents += (major[i] > next_major[i]) | tied
+    return descents == 0
+
+
+@step
+def _defer(
+    major: Doubles, minor: Doubles, start: int, stop: int, origin: int, pending: Array, top: int
+) -> int:
+    """Sort a short segment at once; put a long one on the stack and return the new top."""
+    if stop - start > _INSERTION_MAX:
+        pending[top], pending[top + 1] = origin + start, origin + stop
+        return top + 2
+    for i in range(start + 1, stop):
+        a, b = major[at(i)], minor[at(i)]
+        j = i
+        while j > start and (
+            major[at(j - 1)] > a or (major[at(j - 1)] == a and minor[at(j - 1)] > b)
+        ):
+            major[at(j)], minor[at(j)] = major[at(j - 1)], minor[at(j - 1)]
+            j -= 1
+        major[at(j)], minor[at(j)] = a, b
+    return top
+
+
+@step
+def _ruler(low: float, high: float, levels: int) -> tuple[float, float, float]:
+    """Numbers such that (x * unit - zero) * scale rises from 0 to just below `levels`."""
+    span = high - low
+    # A power of two keeps huge and subnormal spans from overflowing.
+    unit = 0.25 if span > 1e300 else 2.0**600 if span < 1e-280 else 1.0
+    return unit, low * unit, (levels - 0.5) / (high * unit - low * unit)
+
+
+@step
+def _sort_by_network(
+    major: Doubles, minor: Doubles, low: float, high: float, origin: int, space: SortSpace, top: int
+) -> int:
+    n, keys = len(major), space.keys
+    index_bits = 4
+    while 1 << index_bits < n:
+        index_bits += 1
+    stride = np.uint32(1 << index_bits)
+    unit, zero, scale = _ruler(low, high, 1 << (32 - index_bits))
+    for i in range(n):
+        keys[i] = np.int32((major[i] * unit - zero) * scale) * stride + i
+    sort_keys(keys, n)
+    for i in range(n):
+        source = at(keys[i] & (stride - 1))
+        major[i], minor[i] = space.spare_major[source], space.spare_minor[source]
+
+    next_keys = keys[1:]
+    n_shared = np.int32(0)
+    for i in range(n - 1):
+        n_shared = np.int32(n_shared + (np.uint32(keys[i] ^ next_keys[i]) < stride))
+    i = 0
+    while n_shared:
+        while keys[at(i)] ^ next_keys[at(i)] >= stride:
+            i += 1
+        start = i
+        while n_shared and keys[at(i)] ^ next_keys[at(i)] < stride:
+            n_shared = np.int32(n_shared - 1)
+            i += 1
+        top = _defer(major, minor, start, i + 1, origin, space.pending, top)
+    return top
+
+
+@step
+def _split_into_buckets(
+    major: Doubles, minor: Doubles, low: float, high: float, origin: int, space: SortSpace, top: int
+) -> int:
+    n_buckets = min(_BUCKETS, len(major) // 64)
+    unit, zero, scale = _ruler(low, high, n_buckets)
+    ends = space.keys
+    for bucket in range(n_buckets + 1):
+        ends[bucket] = 0
+    for i in range(len(major)):
+        ends[at(int((major[i] * unit - zero) * scale) + 1)] += 1
+    for bucket in range(n_buckets):
+        ends[bucket + 1] += ends[bucket]
+    for i in range(len(major)):
+        value = space.spare_major[i]
+        bucket = int((value * unit - zero) * scale)
+        place = ends[at(bucket)]
+        major[place], minor[place] = value, space.spare_minor[i]
+        ends[at(bucket)] = place + 1
+    start = np.int64(0)
+    for bucket in range(n_buckets):
+        stop = np.int64(ends[bucket])
+        top = _defer(major, minor, start, stop, origin, space.pending, top)
+        start = stop
+    return top

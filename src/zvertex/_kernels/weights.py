@@ -1,0 +1,35 @@
+"""Track weights from pT."""
+
+import numpy as np
+
+from zvertex._kernels.jit import kernel, step
+from zvertex._types import Array, Doubles
+
+
+@step
+def weigh_into(pt: Array, power: float, cap: float, min_pt: float, out: Doubles) -> None:
+    """min(pT, cap)^power, or 0 for a pT that is below `min_pt`, zero or not finite."""
+    halves = 2 * power
+    if halves == int(min(halves, 16)):
+        # pow() would cost more than the whole search; products and a root are vectorised.
+        bits = int(halves)
+        for i in range(len(pt)):
+            x = np.float64(pt[i])
+            usable = (x >= min_pt) & (x > 0) & (x < np.inf)
+            x = x if x < cap else cap
+            square = x * x
+            weight = (x if bits & 2 else 1.0) * (square if bits & 4 else 1.0)
+            weight *= square * square if bits & 8 else 1.0
+            weight *= (square * square) * (square * square) if bits & 16 else 1.0
+            if bits & 1:
+                weight *= np.sqrt(x)
+            out[i] = weight if usable else 0.0
+    else:
+        for i in range(len(pt)):
+            x = np.float64(pt[i])
+            out[i] = min(x, cap) ** power if x >= min_pt and 0 < x < np.inf else 0.0
+
+
+@kernel
+def weigh(pt: Array, power: float, cap: float, min_pt: float, out: Doubles) -> None:
+    weigh_into(pt, power, cap, min_pt, out)
