@@ -46,3 +46,9 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value
     raise UsageError(f"Unknown {name} {value!r}.{suggest(str(value), known)}")
+
+
+def flag(name: str, value: object) -> bool:
+    if value in (True, False):
+        return bool(value)
+    raise UsageError(f"{name} must be true or false, not {value!r}.")

@@ -37,9 +37,9 @@ def cell_space() -> CellSpace:
 
 
 @step
-def gaussian(distance: float) -> float:
-    """exp(-distance² / 2) to 1e-13 within REACH. Unlike exp(), it is vectorised."""
-    x = distance * distance * (-0.5 / 256)
+def gaussian(square: float) -> float:
+    """exp(-square / 2) to 1e-13, for squares up to 400. Unlike exp(), it is vectorised."""
+    x = square * (-0.5 / 256)
     y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
     for _ in range(8):
         y *= y
@@ -67,7 +67,7 @@ def expand(
         for i in range(len(tile)):
             distance = (tile[i] - centre) / bandwidth
             distances[i] = distance = distance if abs(distance) < 2 * REACH else 2 * REACH
-            terms[i] = tile_weights[i] * gaussian(distance)
+            terms[i] = tile_weights[i] * gaussian(distance * distance)
         for k in range(0, n_terms, 4):
             _add_four_moments(distances[: len(tile)], terms, series[k:])
     factorial = 1.0
@@ -129,7 +129,7 @@ def find_peaks(
             if abs(residual) < _LEAST_STEP * abs(curvature):
                 root -= residual / curvature
             space.peaks[n_peaks] = centre + root * bandwidth
-            space.heights[n_peaks] = value * gaussian(root)
+            space.heights[n_peaks] = value * gaussian(root * root)
             n_peaks += 1
         u, slope = u + stride, next_slope
     return n_peaks

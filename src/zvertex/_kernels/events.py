@@ -6,7 +6,7 @@ import numpy as np
 
 from zvertex._kernels.jit import kernel, step
 from zvertex._kernels.scans import extremes
-from zvertex._types import Array, Doubles
+from zvertex._types import Array, Doubles, Offsets
 
 _ORDINARY = 1e100
 _TINIEST = 5e-324
@@ -53,3 +53,14 @@ def first_negative(values: Array) -> int:
             if -np.inf < values[i] < 0:
                 return i
     return -1
+
+
+@kernel
+def count_usable(offsets: Offsets, z: Array, pt: Array, min_pt: float, out: Doubles) -> None:
+    """Per event, the tracks with finite z and a finite, positive pT of at least `min_pt`."""
+    for event in range(len(out)):
+        start, stop = offsets[event], offsets[event + 1]
+        zs, pts, count = z[start:stop], pt[start:stop], 0
+        for i in range(len(zs)):
+            count += (abs(zs[i]) < np.inf) & (pts[i] > 0) & (pts[i] >= min_pt) & (pts[i] < np.inf)
+        out[event] = count

@@ -1,0 +1,119 @@
+"""The adaptive finder as a method: its settings, its candidates and their tracks."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zvertex import _checks
+from zvertex._arrays import as_floats
+from zvertex._errors import UsageError
+from zvertex._finders.method import (
+    Columns,
+    Method,
+    Parameter,
+    Settings,
+    positive,
+    share,
+    weight_parameters,
+)
+from zvertex._kernels.adaptive import find as kernels
+from zvertex._kernels.adaptive.features import FEATURES
+from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
+from zvertex._threads import for_pieces
+from zvertex._tracks import Tracks
+from zvertex._types import Array, Doubles
+
+# Written by scripts/derive_defaults.py.
+DEFAULTS_FILE = Path(__file__).with_name("adaptive_defaults.json")
+_LEARNT = json.loads(DEFAULTS_FILE.read_text(encoding="utf-8"))
+
+
+def _coefficients(name: str, value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise UsageError(f"{name} must map each feature to a number.")
+    for key in value:
+        _checks.choice(f"feature in {name}:", key, FEATURES)
+    if missing := [feature for feature in FEATURES if feature not in value]:
+        raise UsageError(f"{name} lacks {', '.join(missing)}. Give every feature; 0 turns one off.")
+    return {
+        key: _checks.number(f"{name}.{key}", value[key], at_least=-1e6, at_most=1e6)
+        for key in FEATURES
+    }
+
+
+_length = partial(_checks.number, at_least=0, at_most=1e6)
+PARAMETERS = (
+    Parameter("n_candidates", 8, partial(_checks.integer, at_least=1, at_most=64)),
+    Parameter("fraction", 0.3, share),
+    Parameter("seed_tracks", 60.0, positive),
+    *weight_parameters(power=2.0, cap=20.0),
+    Parameter("reach", 2.5, partial(_checks.number, above=0, at_most=1e6)),
+    Parameter("halo", 0.75, _length),
+    Parameter("window", 1.0, positive),
+    Parameter("error_floor", 0.007, _length),
+    Parameter("error_scale", _LEARNT["error_scale"], positive),
+    Parameter("resolution_constant", _LEARNT["resolution_constant"], _length),
+    Parameter("resolution_scattering", _LEARNT["resolution_scattering"], _length),
+    Parameter("coefficients", _LEARNT["coefficients"], _coefficients),
+)
+
+
+def kernel_arguments(settings: Settings) -> tuple[KernelSettings, int, Doubles]:
+    numbers = {**settings, "cap": settings["cap"] or np.inf}
+    return (
+        KernelSettings(*(numbers[name] for name in KernelSettings._fields)),
+        settings["n_candidates"],
+        np.array([settings["coefficients"][feature] for feature in FEATURES]),
+    )
+
+
+def _columns(tracks: Tracks) -> tuple[Array, Array, Array]:
+    """z, pT and z error in one type, so that there are only two kernels to compile."""
+    z_err = tracks.z[:0] if tracks.z_err is None else tracks.z_err
+    dtype = np.result_type(tracks.z, tracks.pt, z_err)
+    z, pt, z_err = (as_floats(np.asarray(c, dtype)) for c in (tracks.z, tracks.pt, z_err))
+    return z, pt, z_err
+
+
+def candidates(
+    tracks: Tracks, settings: Settings, n_best: int, threads: int = 1, *, features: bool = False
+) -> Doubles:
+    """[event, rank, column], with NaN where candidates run out; optionally with the features."""
+    out = np.empty((len(tracks), n_best, kernels.N_COLUMNS + features * len(FEATURES)))
+    arguments = (*_columns(tracks), *kernel_arguments(settings))
+    for_pieces(
+        lambda a, b: kernels.adaptive(tracks.offsets[a : b + 1], *arguments, out[a:b]),
+        tracks.offsets,
+        threads,
+    )
+    return out
+
+
+def candidate_columns(rows: Doubles) -> Columns:
+    columns: Columns = {name: rows[:, at].copy() for at, name in enumerate(kernels.COLUMNS)}
+    columns["n_vertex_tracks"] = np.nan_to_num(columns["n_vertex_tracks"]).astype(np.int32)
+    return columns
+
+
+def association(tracks: Tracks, settings: Settings, vertices: Doubles, threads: int) -> Doubles:
+    out = np.empty(len(tracks.z))
+    arguments = (*_columns(tracks), kernel_arguments(settings)[0])
+    for_pieces(
+        lambda a, b: kernels.associate(tracks.offsets[a : b + 1], *arguments, vertices[a:b], out),
+        tracks.offsets,
+        threads,
+    )
+    return out
+
+
+@dataclass(frozen=True)
+class AdaptiveMethod(Method):
+    def run(self, tracks: Tracks, settings: Settings, threads: int) -> Columns:
+        columns = candidate_columns(candidates(tracks, settings, 1, threads)[:, 0])
+        del columns["score"]
+        return columns

@@ -1,0 +1,86 @@
+"""Any method as a compiled function of one event."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+import numba
+import numpy as np
+
+from zvertex._errors import DataError
+from zvertex._finders.adaptive import kernel_arguments
+from zvertex._finders.config import ConfigLike
+from zvertex._finders.finder import Finder
+from zvertex._finders.method import Settings, SuiteMethod, WeightedMethod, weight_arguments
+from zvertex._finders.registry import METHODS
+from zvertex._kernels.adaptive.find import CONFIDENCE, N_COLUMNS, Z_ERR, Z, adaptive
+from zvertex._kernels.presort import sort_events
+from zvertex._kernels.weights import weigh
+from zvertex.estimators._in_numba import as_doubles, one_event
+
+
+class Vertex(NamedTuple):
+    z: float
+    z_err: float
+    confidence: float
+
+
+def compile_finder(method: str = "adaptive", config: ConfigLike = None) -> Callable[..., Vertex]:
+    """A function `(z, pt, z_err=None)` of one event, for event loops. Make it once, outside them.
+
+    It returns a named tuple of `z`, `z_err` and `confidence`, the last two NaN unless the method is
+    adaptive. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
+    and from Python on numpy arrays, where it costs far less per call than `find`.
+    """
+    settings = Finder.of(method, config).settings
+    entry = METHODS[method]
+    if isinstance(entry, WeightedMethod):
+        function = _weighted(entry, settings)
+    elif isinstance(entry, SuiteMethod):
+        function = _unweighted(entry, settings)
+    else:
+        function = _adaptive(settings)
+    return cast(Callable[..., Vertex], numba.njit(nogil=True)(function))
+
+
+def _weighted(method: WeightedMethod, settings: Settings) -> Callable[..., Vertex]:
+    kernel, arguments = method.call(settings)
+    power, cap, min_pt = weight_arguments(settings)
+
+    def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
+        offsets, zs, pts = one_event(z, pt)
+        weights, out = np.empty(len(pts)), np.empty(1)
+        weigh(pts, power, cap, min_pt, weights)
+        kernel(offsets, zs, weights, *arguments, out)
+        return Vertex(out[0], np.nan, np.nan)
+
+    return find_vertex
+
+
+def _unweighted(method: SuiteMethod, settings: Settings) -> Callable[..., Vertex]:
+    kernel, options = method.call(settings)
+    power, cap, min_pt = weight_arguments(settings)
+
+    def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
+        offsets, zs, pts = one_event(z, pt)
+        weights, ordered, out = np.empty(len(pts)), np.empty(len(pts)), np.empty(1)
+        weigh(pts, power, cap, min_pt, weights)
+        sort_events(offsets, zs, weights, ordered, pts)
+        kernel(offsets, ordered, options, out)
+        return Vertex(out[0], np.nan, np.nan)
+
+    return find_vertex
+
+
+def _adaptive(settings: Settings) -> Callable[..., Vertex]:
+    numbers, n_candidates, coefficients = kernel_arguments(settings)
+
+    def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
+        offsets, zs, pts = one_event(z, pt)
+        errors = np.empty(0) if z_err is None else as_doubles(z_err)
+        if z_err is not None and len(errors) != len(zs):
+            raise DataError("z and z_err have different lengths.")
+        out = np.empty((1, 1, N_COLUMNS))
+        adaptive(offsets, zs, pts, errors, numbers, n_candidates, coefficients, out)
+        return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])
+
+    return find_vertex

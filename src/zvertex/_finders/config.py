@@ -1,0 +1,101 @@
+"""Settings for several methods, and the JSON file that stores them."""
+
+import copy
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from zvertex._errors import DataError, UsageError, suggest
+from zvertex._finders.registry import method_named
+from zvertex._outputs import PathLike, strict_json, write_text
+from zvertex._text import read_text
+from zvertex._version import __version__
+
+FORMAT_VERSION = 1
+_KEYS = ("format_version", "zvertex_version", "methods", "tuning")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Checked settings by method, as in `Config({"fsmw": {"fraction": 0.2, "power": 2}})`.
+
+    Settings that are not given take their defaults. `tuning` is the record that `tune` leaves of
+    its scores and scans; it has no effect on results.
+    """
+
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    tuning: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.methods, Mapping) or not isinstance(self.tuning, Mapping):
+            raise UsageError('Settings go by method, as in {"fsmw": {"fraction": 0.2}}.')
+        methods = {name: method_named(name).complete(given) for name, given in self.methods.items()}
+        object.__setattr__(self, "methods", methods)
+        object.__setattr__(self, "tuning", copy.deepcopy(dict(self.tuning)))
+
+    def settings(self, method: str) -> dict[str, Any]:
+        """A copy of all of a method's settings; its defaults if it has no entry."""
+        return method_named(method).complete(self.methods.get(method, {}))
+
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write the settings as JSON. An existing file is replaced only with `force`."""
+        document = dict(zip(_KEYS, (FORMAT_VERSION, __version__, self.methods, self.tuning), strict=True))
+        write_text(path, strict_json(document) + "\n", force=force)
+
+    @staticmethod
+    def load(path: PathLike) -> "Config":
+        """Read a file that `save` or `zvertex tune` wrote, in this or any earlier release."""
+        text = read_text(path, "settings file")
+        try:
+            return _from_document(json.loads(text, object_pairs_hook=_without_repeats))
+        except UsageError as error:
+            raise UsageError(f"{path}: {error}") from None
+        except (ValueError, RecursionError) as error:
+            raise DataError(
+                f"{path}: this settings file is not valid JSON ({error}). Mend it, or write it "
+                "again with zvertex tune."
+            ) from None
+
+
+ConfigLike = Config | Mapping[str, Any] | PathLike | None
+
+
+def as_config(config: ConfigLike) -> Config:
+    if isinstance(config, Config):
+        return config
+    if isinstance(config, str | os.PathLike):
+        return Config.load(config)
+    if isinstance(config, Mapping) and "format_version" in config:
+        return _from_document(config)
+    return Config({} if config is None else config)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise UsageError(f"The key {key!r} is given twice. Keep one.")
+        found[key] = value
+    return found
+
+
+def _from_document(document: Any) -> Config:
+    if not isinstance(document, Mapping) or "format_version" not in document:
+        raise UsageError(
+            'This is not a settings file. One looks like {"format_version": 1, "methods": '
+            '{"fsmw": {"fraction": 0.2}}}.'
+        )
+    version = document["format_version"]
+    if isinstance(version, bool) or version != FORMAT_VERSION:
+        raise UsageError(
+            f"zvertex {__version__} reads format_version {FORMAT_VERSION}, not {version!r}. "
+            "If a newer release wrote the file, upgrade zvertex."
+        )
+    for key in document:
+        if key not in _KEYS:
+            raise UsageError(f"Unknown key {key!r}.{suggest(str(key), _KEYS)}")
+    if "methods" not in document:
+        raise UsageError('The key "methods", which holds the settings, is missing.')
+    return Config(document["methods"], document.get("tuning", {}))

@@ -1,0 +1,56 @@
+"""A method with its settings, ready to run here or to be sent to a worker."""
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+
+from zvertex._errors import warn
+from zvertex._finders.config import ConfigLike, as_config
+from zvertex._finders.method import Columns, Settings
+from zvertex._finders.registry import METHODS
+from zvertex._kernels.events import count_usable
+from zvertex._threads import run_kernel
+from zvertex._tracks import Tracks
+from zvertex._types import Doubles
+
+
+class Status(enum.IntEnum):
+    """Why an event has a vertex, or none."""
+
+    FOUND = 0
+    NO_TRACKS = 1  # none with finite z and finite, positive pT
+    BELOW_MIN_PT = 2  # tracks, but none that reaches the method's min_pt
+    UNDEFINED = 3  # the estimator does not apply to these tracks
+
+
+@dataclass(frozen=True)
+class Finder:
+    method: str
+    settings: Settings
+
+    @staticmethod
+    def of(method: str, config: ConfigLike) -> "Finder":
+        config = as_config(config)
+        settings = config.settings(method)
+        if config.methods and method not in config.methods:
+            warn(
+                f"The settings are for {', '.join(config.methods)}, not for {method}, "
+                "which runs with its defaults."
+            )
+        return Finder(method, settings)
+
+    def __call__(self, tracks: Tracks, threads: int = 1) -> Columns:
+        return self.with_status(tracks, METHODS[self.method].run(tracks, self.settings, threads))
+
+    def with_status(self, tracks: Tracks, found: Columns) -> Columns:
+        n_tracks = usable_counts(tracks)
+        status = np.where(np.isnan(found["z"]), Status.UNDEFINED, Status.FOUND).astype(np.int32)
+        if status.any():
+            status[usable_counts(tracks, self.settings["min_pt"]) == 0] = Status.BELOW_MIN_PT
+            status[n_tracks == 0] = Status.NO_TRACKS
+        return {"z": found["z"], "status": status, "n_tracks": n_tracks.astype(np.int32)} | found
+
+
+def usable_counts(tracks: Tracks, min_pt: float = 0.0) -> Doubles:
+    return run_kernel(count_usable, tracks.offsets, tracks.z, tracks.pt, min_pt)

@@ -1,0 +1,1 @@
+"""The adaptive finder: seed candidates with FSMW, fit each, and rank them."""

@@ -1,0 +1,169 @@
+"""The adaptive finder's entry points."""
+
+import math
+
+import numpy as np
+
+from zvertex._kernels.adaptive.features import N_FEATURES, describe
+from zvertex._kernels.adaptive.fit import MEMBER_CHI2, fit_vertex, membership
+from zvertex._kernels.adaptive.tracks import (
+    Pool,
+    Settings,
+    fill,
+    is_usable,
+    peel,
+    pool_of,
+    variance_of,
+)
+from zvertex._kernels.density import near
+from zvertex._kernels.fsmw import RunSpace, mode_by_weight, run_space
+from zvertex._kernels.jit import kernel, step
+from zvertex._kernels.scans import add_exactly, copy, count_below, longest
+from zvertex._kernels.sort import sort_space
+from zvertex._kernels.weights import weigh_into
+from zvertex._types import Array, Doubles, Offsets
+
+# The last axis of the output. The features follow, if it has room for them.
+COLUMNS = ("z", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "score")
+Z, Z_ERR, N_VERTEX_TRACKS, SUM_PT2, CONFIDENCE, SCORE = range(len(COLUMNS))
+N_COLUMNS = len(COLUMNS)
+_PEEL_CHI2, _PEEL_RADIUS = 9.0, 0.1
+
+
+@kernel
+def adaptive(
+    offsets: Offsets,
+    z: Array,
+    pt: Array,
+    z_err: Array,
+    settings: Settings,
+    n_candidates: int,
+    coefficients: Doubles,
+    out: Doubles,
+) -> None:
+    """Fill `out[event, rank]` with the best candidates, and with NaN where they run out."""
+    size = longest(offsets)
+    pool, sorting, runs, shares = pool_of(size), sort_space(size), run_space(size), np.empty(size)
+    found = np.empty((n_candidates, N_COLUMNS + N_FEATURES))
+    order = np.empty(n_candidates, np.int64)
+    for event in range(len(out)):
+        start, stop = offsets[event], offsets[event + 1]
+        zs, pts, errors = z[start:stop], pt[start:stop], z_err[start:stop]
+        n = fill(pool, zs, pts, errors, settings, sorting)
+        n_found = _find_candidates(pool, n, settings, runs, shares, found)
+        _rank(found[:n_found], coefficients, settings.window, order)
+        for rank in range(out.shape[1]):
+            row = out[event, rank]
+            if rank < n_found:
+                copy(found[order[rank], : len(row)], row)
+                row[N_VERTEX_TRACKS], row[SUM_PT2] = _members(zs, pts, errors, settings, row[Z])
+            else:
+                row[:] = np.nan
+
+
+@step
+def _find_candidates(
+    pool: Pool, n_tracks: int, settings: Settings, runs: RunSpace, shares: Doubles, found: Doubles
+) -> int:
+    weigh_into(pool.pt[:n_tracks], settings.power, settings.cap, 0.0, pool.weights)
+    for i in range(n_tracks):
+        pool.weights[i] = min(max(pool.weights[i], 1e-100), 1e100)
+    # In a crowded event a fixed fraction would span many vertices.
+    fraction = min(settings.fraction, settings.seed_tracks / max(n_tracks, 1))
+    n = n_tracks
+    for candidate in range(len(found)):
+        if n == 0:
+            return candidate
+        mode = mode_by_weight(pool.z[:n], pool.weights[:n], fraction, runs)
+        seed = _nearest(pool.z[:n], mode)  # the mode of two distant tracks lies in the void between
+        start, stop = near(pool.z[:n], pool.z[seed] - settings.reach, pool.z[seed] + settings.reach)
+        z, variances = pool.z[start:stop], pool.variances[start:stop]
+        position, variance = fit_vertex(z, variances, pool.z[seed], pool.variances[seed])
+        row = found[candidate]
+        row[Z], row[Z_ERR] = position, math.sqrt(variance) * settings.error_scale
+        describe(
+            z,
+            variances,
+            pool.pt[start:stop],
+            position,
+            settings.halo,
+            n_tracks,
+            candidate == 0,
+            shares,
+            row[N_COLUMNS:],
+        )
+        for i in range(len(z)):
+            shares[i] = (z[i] - position) ** 2 < _PEEL_CHI2 * variances[i] + _PEEL_RADIUS**2
+        shares[seed - start] = 1.0
+        n = peel(pool, n, start, stop, shares)
+    return len(found)
+
+
+@step
+def _nearest(z: Doubles, target: float) -> int:
+    i = min(count_below(z, target), len(z) - 1)
+    return i - 1 if i > 0 and target - z[i - 1] <= z[i] - target else i
+
+
+@step
+def _rank(found: Doubles, coefficients: Doubles, window: float, order: Array) -> None:
+    """Score and order the candidates. A score is the log odds against "none of them"."""
+    top = 0.0
+    for i in range(len(found)):
+        score = 0.0
+        for feature in range(N_FEATURES):
+            score += coefficients[feature] * found[i, N_COLUMNS + feature]
+        found[i, SCORE], top = score, max(top, score)
+        place = i
+        while place > 0 and found[order[place - 1], SCORE] < score:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = i
+        found[i, CONFIDENCE] = 0.0
+    total = math.exp(-top)
+    for i in range(len(found)):
+        odds = math.exp(found[i, SCORE] - top)
+        total += odds
+        # A candidate is right also when the signal is a neighbour within the window.
+        for j in range(len(found)):
+            found[j, CONFIDENCE] += odds if abs(found[j, Z] - found[i, Z]) <= window else 0.0
+    for i in range(len(found)):
+        found[i, CONFIDENCE] /= total
+
+
+@step
+def _chi2(z: Array, pt: Array, z_err: Array, i: int, settings: Settings, vertex: float) -> float:
+    """Of track i to the vertex; infinite for a track that is unusable or out of reach."""
+    distance = z[i] - vertex
+    if abs(distance) <= settings.reach and is_usable(z[i], pt[i], settings):
+        return float(distance * distance / variance_of(z_err, i, np.float64(pt[i]), settings))
+    return np.inf
+
+
+@step
+def _members(
+    z: Array, pt: Array, z_err: Array, settings: Settings, vertex: float
+) -> tuple[int, float]:
+    count, total, error = 0, 0.0, 0.0
+    for i in range(len(z)):
+        if _chi2(z, pt, z_err, i, settings, vertex) < MEMBER_CHI2:
+            count += 1
+            total, error = add_exactly(total, error, np.float64(pt[i]) ** 2)
+    return count, total + error if total < np.inf else total
+
+
+@kernel
+def associate(
+    offsets: Offsets,
+    z: Array,
+    pt: Array,
+    z_err: Array,
+    settings: Settings,
+    vertices: Doubles,
+    out: Doubles,
+) -> None:
+    """Per track, from 0 to 1, how well it fits its event's vertex."""
+    for event in range(len(vertices)):
+        for i in range(offsets[event], offsets[event + 1]):
+            chi2 = _chi2(z, pt, z_err, i, settings, vertices[event])
+            out[i] = membership(chi2) if chi2 < 300 else 0.0

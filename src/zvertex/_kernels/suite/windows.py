@@ -1,0 +1,72 @@
+"""Estimators built on the shortest window of a given number of values."""
+
+import numpy as np
+
+from zvertex._kernels.fsmw import run_length
+from zvertex._kernels.jit import relaxed_step, step
+from zvertex._kernels.scans import midpoint
+from zvertex._kernels.suite.moments import mean
+from zvertex._types import Doubles
+
+# The expected shorth length of 2 to 19 standard normal values, from 2,000,000 samples each.
+_SMALL_SHORTHS = (1.129, 0.454, 0.246, 0.647, 0.466, 0.759, 0.608, 0.834, 0.706, 0.887, 0.777, 0.929, 0.832, 0.961, 0.876, 0.988, 0.912, 1.011)  # fmt: skip
+
+
+@relaxed_step("nnan", "nsz")
+def _shortest_window(x: Doubles, length: int) -> int:
+    """Its start; the leftmost on a tie."""
+    ends, least = x[length - 1 :], np.inf
+    for i in range(len(ends)):
+        width = ends[i] - x[i]
+        least = width if width < least else least
+    for i in range(len(ends)):
+        if ends[i] - x[i] == least:
+            return i
+    return 0
+
+
+@step
+def fsm(x: Doubles, fraction: float, majority: bool) -> float:
+    first, m = 0, len(x)
+    while m >= 3 and x[first] != x[first + m - 1]:
+        if m == 3 and x[first + 1] - x[first] == x[first + 2] - x[first + 1]:
+            return float(x[first + 1])
+        length = m // 2 + 1 if majority else run_length(fraction, m)
+        first += _shortest_window(x[first : first + m], length)
+        m = length
+    return midpoint(x[first], x[first + m - 1])
+
+
+@step
+def hsm(x: Doubles) -> float:
+    return fsm(x, 0.5, False)
+
+
+@step
+def _shortest_half(x: Doubles, majority: bool) -> tuple[int, int]:
+    length = len(x) // 2 + 1 if majority else max((len(x) + 1) // 2, 2)
+    start = _shortest_window(x, length)
+    return start, start + length
+
+
+@step
+def shorth(x: Doubles, majority: bool) -> float:
+    start, stop = _shortest_half(x, majority)
+    return mean(x[start:stop])
+
+
+@step
+def lms(x: Doubles, majority: bool) -> float:
+    start, stop = _shortest_half(x, majority)
+    return midpoint(x[start], x[stop - 1])
+
+
+@step
+def shorth_scale(x: Doubles) -> float:
+    n = len(x)
+    start, stop = _shortest_half(x, False)
+    if n - 2 < len(_SMALL_SHORTHS):
+        expected = _SMALL_SHORTHS[n - 2]
+    else:
+        expected = 1.349 - 3.02 * n ** (-2 / 3) + 1.6 / n * (n % 2)
+    return float((x[stop - 1] - x[start]) / expected)

@@ -1,0 +1,105 @@
+"""The weighted modes and their weights, for Python and for users' own compiled loops."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from zvertex import _checks
+from zvertex._arrays import Samples, as_floats, as_samples
+from zvertex._errors import DataError
+from zvertex._kernels import epdfmw as _epdfmw
+from zvertex._kernels import fsmw as _fsmw
+from zvertex._kernels import histmw as _histmw
+from zvertex._kernels.events import first_negative
+from zvertex._kernels.weights import weigh
+from zvertex._threads import run_kernel
+from zvertex._types import Array, Offsets
+from zvertex.estimators import _in_numba
+
+RULES = ("weight", "count")
+MAX_POWER = 16
+
+
+def fsmw(
+    z: Any, weights: Any = None, *, fraction: float = 0.06, rule: str = "weight", threads: int = 1
+) -> Any:
+    """The fraction-of-sample mode with weights: narrow down to the densest run of tracks.
+
+    It needs no length scale, so it is the weighted mode to try first. Each round keeps the
+    narrowest run that holds `fraction` of the weight (`rule="weight"`, the paper's), or the run
+    of that fraction of the tracks with the least width per weight (`"count"`, as in CMS and ACTS).
+
+    One sample gives a float, a 2-D numpy array a value per row, and a jagged awkward array a value
+    per event. Tracks whose z or weight is missing or not finite, or whose weight is 0, are left
+    out; none left gives NaN. Inside `numba.njit` it takes one sample.
+    """
+    fraction = _checks.number("fraction", fraction, above=0, below=1)
+    by_count = _checks.choice("rule", rule, RULES) == "count"
+    return _weighted_mode(_fsmw.fsmw, z, weights, threads, fraction, by_count)
+
+
+def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int = 1) -> Any:
+    """The centre of the heaviest bin [k b, (k + 1) b) of a weighted histogram.
+
+    The fastest weighted mode, but no more precise than its bins. Inputs are as for `fsmw`.
+    """
+    bin_width = _checks.number("bin_width", bin_width, above=0)
+    return _weighted_mode(_histmw.histmw, z, weights, threads, bin_width)
+
+
+def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int = 1) -> Any:
+    """The highest point of the weighted Gaussian kernel density, to 0.001 `bandwidth`.
+
+    The most precise weighted mode, and the slowest. Inputs are as for `fsmw`.
+    """
+    bandwidth = _checks.number("bandwidth", bandwidth, above=0)
+    return _weighted_mode(_epdfmw.epdfmw, z, weights, threads, bandwidth)
+
+
+def pt_weights(
+    pt: Any, *, power: float = 1.0, cap: float | None = None, min_pt: float = 0.0
+) -> Any:
+    """Track weights min(pT, cap)^power, and 0 below `min_pt`, in the shape of `pt`.
+
+    A power of 2 to 3 with a cap of 10 to 30 GeV finds more vertices than the paper's plain pT.
+    """
+    power = _checks.number("power", power, at_least=0, at_most=MAX_POWER)
+    limit = np.inf if cap is None else _checks.number("cap", cap, above=0)
+    min_pt = _checks.number("min_pt", min_pt, at_least=0)
+    samples = as_samples(pt=pt)
+    refuse_negative("pT", samples.offsets, samples.columns[0])
+    weights = np.empty(len(samples.columns[0]))
+    weigh(samples.columns[0], power, limit, min_pt, weights)
+    if samples.form != "jagged":
+        return weights.reshape(np.shape(pt))
+    import awkward as ak
+
+    return ak.unflatten(weights, np.diff(samples.offsets))
+
+
+def refuse_negative(name: str, offsets: Offsets, values: Array, first_event: int = 0) -> None:
+    if (row := first_negative(values)) >= 0:
+        event = first_event + int(np.searchsorted(offsets, row, side="right")) - 1
+        raise DataError(
+            f"Event {event} has a negative {name} ({values[row]:g}). Cut such tracks away, or "
+            "take the absolute value if the sign is the charge."
+        )
+
+
+def _weighted_mode(
+    kernel: Callable[..., None], z: Any, weights: Any, threads: int, *options: object
+) -> Any:
+    if weights is None:
+        bare = as_samples(z=z)
+        ones = as_floats(np.ones_like(bare.columns[0]))
+        samples = Samples(bare.offsets, (bare.columns[0], ones), bare.form)
+    else:
+        samples = as_samples(z=z, weights=weights)
+        refuse_negative("weight", samples.offsets, samples.columns[1])
+    return samples.wrap(
+        run_kernel(kernel, samples.offsets, *samples.columns, *options, threads=threads)
+    )
+
+
+_in_numba.register(fsmw, histmw, epdfmw, pt_weights)
