@@ -9,32 +9,75 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from zvertex._errors import DataError, UsageError, ZvertexError, ZvertexWarning
 from zvertex._version import __version__
 
-if _TYPE_CHECKING:
-    from zvertex import estimators
-
-# Loaded on first use, so that `zvertex --help` need not wait for numba, awkward and uproot.
+# Names are loaded on first use, so that `zvertex --help` need not wait for numba and uproot.
 _HOMES = {
+    "Comparison": "_comparing.result",
+    "Config": "_finders.config",
+    "Status": "_finders.finder",
+    "compare": "_comparing.compare",
+    "compile_finder": "_finders.compiled",
     "epdfmw": "estimators._weighted",
+    "find": "_finders.find",
+    "find_files": "_batch.find_files",
     "fsmw": "estimators._weighted",
     "histmw": "estimators._weighted",
-    "find_files": "_batch.find_files",
+    "pt_weights": "estimators._weighted",
     "read": "_batch.read",
-    "find": "_finders.find",
-    "Config": "_finders.config",
+    "simulate": "_simulate",
+    "tune": "_tuning.tune",
+    "write_report": "_report.page",
 }
 _SUBMODULES = ("estimators", "plot", "studies")
 
-__all__ = ["DataError", "UsageError", "ZvertexError", "ZvertexWarning", "__version__", "estimators"]
+__all__ = [
+    "Comparison",
+    "Config",
+    "DataError",
+    "Status",
+    "UsageError",
+    "ZvertexError",
+    "ZvertexWarning",
+    "__version__",
+    "compare",
+    "compile_finder",
+    "epdfmw",
+    "estimators",
+    "find",
+    "find_files",
+    "fsmw",
+    "histmw",
+    "plot",
+    "pt_weights",
+    "read",
+    "simulate",
+    "studies",
+    "tune",
+    "write_report",
+]
 
+if _TYPE_CHECKING:
+    from zvertex import estimators, plot, studies
+    from zvertex._batch.find_files import find_files
+    from zvertex._batch.read import read
+    from zvertex._comparing.compare import compare
+    from zvertex._comparing.result import Comparison
+    from zvertex._finders.compiled import compile_finder
+    from zvertex._finders.config import Config
+    from zvertex._finders.find import find
+    from zvertex._finders.finder import Status
+    from zvertex._report.page import write_report
+    from zvertex._simulate import simulate
+    from zvertex._tuning.tune import tune
+    from zvertex.estimators._weighted import epdfmw, fsmw, histmw, pt_weights
+else:
 
-def __getattr__(name: str) -> object:
-    if name in _SUBMODULES:
-        return _import_module(f"zvertex.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'zvertex' has no attribute {name!r}")
-    globals()[name] = getattr(_import_module(f"zvertex.{_HOMES[name]}"), name)
-    return globals()[name]
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return _import_module(f"zvertex.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'zvertex' has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(f"zvertex.{_HOMES[name]}"), name)
+        return globals()[name]
 
-
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -5,7 +5,7 @@ import glob
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,18 @@ def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()
         raise UsageError(f"{path}: the folder {target.parent} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise ZvertexError(f"{path}: the folder {target.parent} is not writable. Choose another.")
+
+
+def check_outputs(
+    paths: Iterable[str | None], *, force: bool, inputs: Sequence[PathLike] = ()
+) -> list[str]:
+    """Check those that are wanted, and return them."""
+    wanted = [path for path in paths if path is not None]
+    if len({os.path.realpath(path) for path in wanted}) < len(wanted):
+        raise UsageError("Two outputs have the same name. Give each its own.")
+    for path in wanted:
+        check_output(path, force=force, inputs=inputs)
+    return wanted
 
 
 def _exists(path: PathLike) -> UsageError:

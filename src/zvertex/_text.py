@@ -22,7 +22,9 @@ def read_text(path: str | os.PathLike[str], what: str) -> str:
         with Path(path).open("rb") as file:
             raw = file.read(_MAX_BYTES)
     except OSError as error:
-        raise DataError(f"{path}: cannot read this {what}: {error.strerror}. Check the path.") from None
+        raise DataError(
+            f"{path}: cannot read this {what}: {error.strerror}. Check the path."
+        ) from None
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:

@@ -1,5 +1,6 @@
 """Spread a serial kernel over threads."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -12,6 +13,12 @@ from zvertex._types import Doubles, Offsets
 # Below this many values, starting a thread costs more than it gains.
 _MIN_VALUES_PER_PIECE = 20_000
 _PIECES_PER_THREAD = 8
+
+
+def allowed_cores() -> int:
+    """A batch system may allow the process only some of the machine's cores."""
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
 def for_pieces(work: Callable[[int, int], object], offsets: Offsets, threads: int) -> None:

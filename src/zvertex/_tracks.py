@@ -1,6 +1,5 @@
 """The tracks of many events, as every layer above the kernels passes them around."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,14 +40,3 @@ class Tracks:
         rows = np.repeat(self.offsets[:-1][events] - offsets[:-1], counts) + np.arange(offsets[-1])
         z_err = None if self.z_err is None else self.z_err[rows]
         return Tracks(offsets, self.z[rows], self.pt[rows], z_err)
-
-    @staticmethod
-    def concatenate(parts: Sequence["Tracks"]) -> "Tracks":
-        """Join events; where only some parts have z errors, the others get NaN."""
-        errors = [np.full_like(p.z, np.nan) if p.z_err is None else p.z_err for p in parts]
-        return Tracks(
-            offsets_of(np.concatenate([part.counts for part in parts])),
-            np.concatenate([part.z for part in parts]),
-            np.concatenate([part.pt for part in parts]),
-            np.concatenate(errors) if any(part.z_err is not None for part in parts) else None,
-        )

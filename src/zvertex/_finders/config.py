@@ -41,7 +41,9 @@ class Config:
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the settings as JSON. An existing file is replaced only with `force`."""
-        document = dict(zip(_KEYS, (FORMAT_VERSION, __version__, self.methods, self.tuning), strict=True))
+        document = dict(
+            zip(_KEYS, (FORMAT_VERSION, __version__, self.methods, self.tuning), strict=True)
+        )
         write_text(path, strict_json(document) + "\n", force=force)
 
     @staticmethod

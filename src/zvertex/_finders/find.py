@@ -44,7 +44,9 @@ def find(
     tracks, is_single = tracks_of(z, pt, z_err)
     columns: dict[str, Any] = finder(tracks, threads)
     if candidates:
-        rows = adaptive.candidates(tracks, finder.settings, finder.settings["n_candidates"], threads)
+        rows = adaptive.candidates(
+            tracks, finder.settings, finder.settings["n_candidates"], threads
+        )
         filled = ~np.isnan(rows[:, :, 0])
         flat = ak.zip(adaptive.candidate_columns(rows[filled]))
         columns["candidates"] = ak.unflatten(flat, filled.sum(axis=1))

@@ -1,7 +1,7 @@
 """What a method is: named, checked settings and a way to run them on tracks."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from zvertex._errors import UsageError, suggest
 from zvertex._kernels.weights import weigh
 from zvertex._threads import for_pieces, run_kernel
 from zvertex._tracks import Tracks
-from zvertex._types import Array
+from zvertex._types import Array, Doubles
 from zvertex.estimators._sorted import sorted_events
 from zvertex.estimators._weighted import MAX_POWER
 
@@ -86,6 +86,10 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def run(self, tracks: Tracks, settings: Settings, threads: int) -> Columns:
         """Per event at least `z`, which is NaN where nothing was found."""
+
+    def run_many(self, tracks: Tracks, trials: Sequence[Settings]) -> Doubles:
+        """z[trial, event]."""
+        return np.array([self.run(tracks, settings, 1)["z"] for settings in trials])
 
     def note(self, settings: Settings) -> str:
         """What a reader of this method's scores must know, if anything."""

@@ -1,6 +1,6 @@
 """Every method. One entry here makes a kernel known to find, tune, compare and the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from zvertex import _checks
@@ -111,3 +111,8 @@ METHODS = {method.name: method for method in _ALL}
 
 def method_named(name: object) -> Method:
     return METHODS[_checks.choice("method", name, METHODS)]
+
+
+def method_names(given: Iterable[str] | None, default: Iterable[str]) -> list[str]:
+    names = [given] if isinstance(given, str) else list(given or default)
+    return list(dict.fromkeys(method_named(name).name for name in names))

@@ -19,9 +19,7 @@ def load_tracks(z: Array, weights: Array, z_out: Doubles, weights_out: Doubles) 
     for i in range(len(z)):
         position, weight = np.float64(z[i]) + 0.0, np.float64(weights[i])  # + 0.0 turns -0.0 to 0.0
         z_out[i], weights_out[i] = position, weight
-        unusual |= not (
-            (abs(position) < np.inf) & (weight > 1 / _ORDINARY) & (weight < _ORDINARY)
-        )
+        unusual |= not ((abs(position) < np.inf) & (weight > 1 / _ORDINARY) & (weight < _ORDINARY))
     return _keep_usable(z_out[: len(z)], weights_out) if unusual else len(z)
 
 

@@ -130,11 +130,13 @@ def fasthisto(
         heaviest, out[event] = 0.0, np.nan
         # Every window holds no more than the one that ends on its last filled bin.
         for last in range(_merge_into_bins(zs[:n], ws[:n], bin_width)):
-            total, error, moment, i = 0.0, 0.0, 0.0, last
-            while i >= 0 and (below := (zs[last] - zs[i]) / bin_width) < window_bins - 0.5:
+            total = error = moment = 0.0
+            for i in range(last, -1, -1):
+                bins_below = (zs[last] - zs[i]) / bin_width
+                if bins_below > window_bins - 0.5:
+                    break
                 total, error = add_exactly(total, error, ws[i])
-                moment += ws[i] * below
-                i -= 1
+                moment += ws[i] * bins_below
             if total + error > heaviest:
                 heaviest = total + error
                 out[event] = zs[last] - moment / heaviest * bin_width

@@ -65,7 +65,9 @@ def bootstrap(
     good = replicates[~np.isnan(replicates)]
     n_failed = n_resamples - len(good)
     if len(good) < 2 or np.isnan(estimate):
-        return BootstrapResult(estimate, np.nan, dict.fromkeys(levels, np.nan), n_failed, replicates)
+        return BootstrapResult(
+            estimate, np.nan, dict.fromkeys(levels, np.nan), n_failed, replicates
+        )
     if n_failed:
         warn(f"The estimator failed on {n_failed} of {n_resamples} resamples; they are left out.")
     below = (np.mean(good < estimate) + np.mean(good <= estimate)) / 2

@@ -33,7 +33,9 @@ def fit_vertex(
     position, information = seed, 0.0
     for temperature, share in _SCHEDULE:
         at_cut = math.exp(-_FIT_CHI2 / temperature / 2)
-        pull, information = _sums(z, variances, position, share * seed_variance, temperature, at_cut)
+        pull, information = _sums(
+            z, variances, position, share * seed_variance, temperature, at_cut
+        )
         position += pull / information
     return position, 1 / information
 

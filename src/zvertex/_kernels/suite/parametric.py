@@ -32,7 +32,9 @@ def pm(x: Doubles, robust: bool) -> float:
     n, unit = len(x), median(x)
     if robust and raw_mad(x) == 0:
         return unit  # most values are equal, and the median is that value
-    fit = _Fit(np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n), sort_space(n), robust)
+    fit = _Fit(
+        np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n), sort_space(n), robust
+    )
     for i in range(n):
         ratio = x[i] / unit
         fit.logs[i] = math.log(ratio) if 0 < ratio < np.inf else math.log(x[i]) - math.log(unit)

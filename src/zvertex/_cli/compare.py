@@ -1,0 +1,62 @@
+"""Score methods against truth: efficiency, resolution, bias, RMSE and time."""
+
+import argparse
+
+from zvertex._cli import options
+
+EXAMPLE = (
+    "zvertex compare simulation.root --config tuned.json --reference amvf_z --html report.html"
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--method",
+        action="append",
+        metavar="NAME",
+        help=f"{options.METHOD_NAMES}; repeatable (default: all)",
+    )
+    add(
+        "--reference",
+        action="append",
+        default=[],
+        metavar="EXPR",
+        help="also score a vertex that is in the file, and set each method against it; repeatable",
+    )
+    add("--json", metavar="FILE", help="write the scores")
+    add("--html", metavar="FILE", help="write a report with plots (needs the plot extra)")
+    add("--histograms", metavar="FILE", help="write the distributions to a ROOT file")
+    options.add_window(parser)
+    options.add_batch(parser)
+
+
+def run(arguments: argparse.Namespace) -> object:
+    from zvertex._comparing.compare import compare
+    from zvertex._figures import require_plotting
+    from zvertex._finders.config import as_config
+    from zvertex._finders.registry import METHODS
+
+    methods = arguments.method or list(METHODS)
+    config = options.with_changes(as_config(arguments.config), arguments.set, methods)
+    if arguments.html:
+        require_plotting("--html")
+    outputs = [arguments.json, arguments.html, arguments.histograms]
+    files, batch = options.prepare_batch(arguments, outputs)
+    comparison = compare(
+        files,
+        methods=methods,
+        config=config,
+        references=arguments.reference,
+        window=arguments.window,
+        **batch,
+    )
+    if arguments.json:
+        comparison.save_json(arguments.json, force=arguments.force)
+    if arguments.histograms:
+        comparison.save_histograms(arguments.histograms, force=arguments.force)
+    if arguments.html:
+        from zvertex._report.page import write_report
+
+        write_report(comparison, arguments.html, force=arguments.force)
+    return comparison

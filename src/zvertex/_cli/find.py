@@ -1,0 +1,58 @@
+"""Find the signal vertex of every event, and write them to a file.
+
+The output has one entry per input event, in input order, so it can be a friend tree.
+"""
+
+import argparse
+import logging
+
+from zvertex._cli import options
+
+EXAMPLE = "zvertex find 'ntuples/*.root' -o vertices.root --config tuned.json --keep event"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="FILE", help="a .root or .parquet file")
+    add(
+        "--method",
+        metavar="NAME",
+        help=f"{options.METHOD_NAMES} (default: adaptive or, if the settings file lacks it, the "
+        "first method there)",
+    )
+    add(
+        "--format", metavar="KIND", help="ttree, rntuple or parquet (default: by the output's name)"
+    )
+    add(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="BRANCH",
+        help="copy this per-event branch to the output; repeatable",
+    )
+    options.add_batch(parser)
+
+
+def run(arguments: argparse.Namespace) -> object:
+    from zvertex._batch.find_files import find_files
+    from zvertex._finders.config import as_config
+
+    config, method = as_config(arguments.config), arguments.method
+    if method is None:
+        method = (
+            "adaptive" if "adaptive" in config.methods else next(iter(config.methods), "adaptive")
+        )
+        if method != "adaptive":
+            logging.getLogger("zvertex").info("using %s, from %s", method, arguments.config)
+    config = options.with_changes(config, arguments.set, [method])
+    files, batch = options.prepare_batch(arguments, [arguments.output])
+    return find_files(
+        files,
+        arguments.output,
+        method=method,
+        config=config,
+        keep=arguments.keep,
+        format=arguments.format,
+        force=arguments.force,
+        **batch,
+    )

@@ -1,0 +1,62 @@
+"""Tune methods against simulated truth, and save their settings.
+
+The scores that it prints are cross-validated. find and compare take the file with --config.
+"""
+
+import argparse
+
+from zvertex._cli import options
+
+EXAMPLE = "zvertex tune simulation.root -o tuned.json --tune-weights --objective efficiency"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="JSON", help="the settings file to write")
+    add(
+        "--method",
+        action="append",
+        metavar="NAME",
+        help="repeatable (default: adaptive, fsmw, histmw and epdfmw)",
+    )
+    add(
+        "--objective",
+        choices=["rmse", "efficiency"],
+        default="rmse",
+        help="what the scans optimise (default: rmse, as in the paper)",
+    )
+    add("--tune-weights", action="store_true", help="also scan the weights' power and cap")
+    add(
+        "--scan",
+        action="append",
+        default=[],
+        metavar="NAME=V1,V2,...",
+        help="the values to try for a setting; repeatable",
+    )
+    add("--seed", type=int, default=0, help="for the cross-validation's folds (default: 0)")
+    options.add_window(parser)
+    options.add_batch(parser)
+
+
+def run(arguments: argparse.Namespace) -> object:
+    from zvertex._finders.config import as_config
+    from zvertex._tuning.tune import DEFAULT_METHODS, tune
+
+    methods = arguments.method or DEFAULT_METHODS
+    config = options.with_changes(as_config(arguments.config), arguments.set, methods)
+    assignments = (options.assignment("--scan", text) for text in arguments.scan)
+    scan = {name: [options.value_of(v) for v in values.split(",")] for name, values in assignments}
+    files, batch = options.prepare_batch(arguments, [arguments.output])
+    tuning = tune(
+        files,
+        methods=methods,
+        objective=arguments.objective,
+        tune_weights=arguments.tune_weights,
+        scan=scan,
+        config=config,
+        window=arguments.window,
+        seed=arguments.seed,
+        **batch,
+    )
+    tuning.save(arguments.output, force=arguments.force)
+    return tuning

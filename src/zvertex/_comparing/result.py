@@ -1,0 +1,132 @@
+"""The result of a comparison."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from html import escape
+from textwrap import fill
+from typing import Any
+
+from zvertex._comparing.histograms import histograms_of
+from zvertex._comparing.tables import difference_table, score_table
+from zvertex._errors import printable
+from zvertex._finders.config import Config
+from zvertex._finders.registry import METHODS
+from zvertex._io.writing import column_name, new_root_file
+from zvertex._metrics import Difference, Scores
+from zvertex._outputs import PathLike, atomic_output, strict_json, write_text
+from zvertex._table import Table
+from zvertex._types import Array, Doubles
+from zvertex._version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Display:
+    """One event with its tracks, kept for the report."""
+
+    source: str
+    entry: int
+    z: Doubles
+    pt: Doubles
+    truth: float
+    found: Mapping[str, float]
+    is_right: bool  # for the first method
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` returns. It prints as a table, in a terminal and in a notebook.
+
+    `scores[name]` and `residuals[name]` (found minus true z, NaN if none) are there for each method
+    and reference, and `differences[reference][method]` for each pair. `events` holds the arrays
+    `truth`, `n_tracks`, `file_index` and `entry`, in step with the residuals.
+    """
+
+    scores: Mapping[str, Scores]
+    differences: Mapping[str, Mapping[str, Difference]]
+    residuals: Mapping[str, Doubles]
+    events: Mapping[str, Array]
+    window: float
+    n_without_truth: int
+    config: Config
+    inputs: Sequence[Mapping[str, Any]]
+    _displays: Sequence[Display]
+
+    def histograms(self) -> dict[str, Any]:
+        """`hist.Hist` objects named like "fsmw/core", which add to those of any other comparison.
+
+        Each method has the residuals' `core` and `tails`, their absolute `distance`, and the track
+        `multiplicity` of all events and (`multiplicity_right`) of those that it gets right.
+        """
+        return histograms_of(self.residuals, self.events["n_tracks"], self.window)
+
+    def save_histograms(self, path: PathLike, *, force: bool = False) -> None:
+        """Write `histograms()` to a ROOT file, a folder for each method."""
+        folders: dict[str, str] = {}
+        for name in self.scores:
+            folder = column_name(name)
+            folders[name] = f"{folder}_{len(folders)}" if folder in folders.values() else folder
+        with atomic_output(path, force=force) as partial, new_root_file(partial) as file:
+            for key, histogram in self.histograms().items():
+                name, _, kind = key.rpartition("/")
+                file[f"{folders[name]}/{kind}"] = histogram
+
+    def save_json(self, path: PathLike, *, force: bool = False) -> None:
+        """Write the scores as strict JSON; docs/output-formats.md describes it."""
+        notes = self._notes()
+        methods: dict[str, dict[str, Any]] = {name: asdict(s) for name, s in self.scores.items()}
+        for name in methods.keys() & METHODS.keys():
+            methods[name]["settings"] = self.config.settings(name)
+            methods[name]["note"] = notes.get(name)
+            methods[name]["versus"] = {r: asdict(d[name]) for r, d in self.differences.items()}
+        document = {
+            "format_version": FORMAT_VERSION,
+            "zvertex_version": __version__,
+            "window": self.window,
+            "n_events": len(self.events["truth"]),
+            "n_without_truth": self.n_without_truth,
+            "references": list(self.differences),
+            "methods": methods,
+            "inputs": list(self.inputs),
+        }
+        write_text(path, strict_json(document) + "\n", force=force)
+
+    def _leading(self) -> list[str]:
+        """As many names as one plot can hold: the first methods, and the references."""
+        methods = [name for name in self.scores if name not in self.differences]
+        return [*methods[:5], *self.differences]
+
+    def _notes(self) -> dict[str, str]:
+        notes = {n: METHODS[n].note(self.config.settings(n)) for n in self.scores if n in METHODS}
+        return {name: note for name, note in notes.items() if note}
+
+    def _parts(self) -> list[str | Table]:
+        """Paragraphs and tables, in reading order."""
+        notes, by_note = self._notes(), dict[str, list[str]]()
+        for name, note in notes.items():
+            by_note.setdefault(note, []).append(name)
+        left_out = f"; {self.n_without_truth:,} more, cut away or without truth, are left out"
+        own = ", ".join(name for name in self.scores if name in self.config.methods)
+        return [
+            f"{len(self.events['truth']):,} events{left_out * bool(self.n_without_truth)}. "
+            f"Efficiency is within {self.window:g} mm; core is 1.4826 MAD. "
+            + (f"Given settings for {own}." if own else "Default settings."),
+            score_table(self.scores, notes),
+            *(f"* {', '.join(names)}: {note}." for note, names in by_note.items()),
+            *(difference_table(name, pairs) for name, pairs in self.differences.items()),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            part.text() if isinstance(part, Table) else fill(printable(part), 100)
+            for part in self._parts()
+        )
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f'<div style="overflow-x:auto">{part.html()}</div>'
+            if isinstance(part, Table)
+            else f"<p>{escape(part)}</p>"
+            for part in self._parts()
+        )

@@ -1,0 +1,1 @@
+"""Files: finding them, recognising their layout, reading tracks and writing vertices."""

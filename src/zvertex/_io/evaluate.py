@@ -1,0 +1,229 @@
+"""Compute a parsed expression over a range of entries.
+
+A value is a numpy scalar or an awkward array with one item per entry. Arithmetic is float64, and
+whatever is missing, such as the first item of an empty list, is NaN.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from zvertex._errors import DataError, UsageError, suggest
+from zvertex._io.syntax import COMPARISONS, Node
+
+
+def depth(value: Any) -> int:
+    """0 for a constant, 1 for a value per entry, 2 for a list per entry, and so on."""
+    return int(value.ndim)
+
+
+def kind_of(value: Any) -> str:
+    """numpy's letter for the numbers inside: b, i, u or f."""
+    if not isinstance(value, ak.Array):
+        return str(value.dtype.kind)
+    layout = value.layout
+    while not (layout.is_numpy or layout.is_unknown):
+        layout = layout.content
+    return str(layout.dtype.kind) if layout.is_numpy else "f"
+
+
+def _cast(value: Any, dtype: type) -> Any:
+    return ak.values_astype(value, dtype) if isinstance(value, ak.Array) else dtype(value)
+
+
+def _on_doubles(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: function(*(_cast(value, np.float64) for value in values))
+
+
+def truth_values(value: Any) -> Any:
+    if kind_of(value) == "f":
+        raise DataError("a real number stands where a condition should. Compare it, as in x > 0.")
+    return value if kind_of(value) == "b" else value != 0
+
+
+def _bitwise(function: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(*values: Any) -> Any:
+        kinds = {kind_of(value) for value in values}
+        if kinds == {"b"}:
+            return function(*values)
+        if kinds <= {"i", "u"}:
+            return function(*(_cast(value, np.int64) for value in values))
+        raise DataError("&, | and ~ take only conditions, or only integers. Add parentheses.")
+
+    return apply
+
+
+def _logical(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: function(*map(truth_values, values))
+
+
+def _exact_if_integers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Event numbers do not fit a float64, and a sum of integers may serve as an index."""
+
+    def apply(*values: Any) -> Any:
+        are_integers = all(kind_of(value) in "iub" for value in values)
+        return function(
+            *(_cast(value, np.int64 if are_integers else np.float64) for value in values)
+        )
+
+    return apply
+
+
+def _per_entry(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
+    def apply(value: Any) -> Any:
+        if depth(value) < 2:
+            raise DataError("sum, count, mean, min and max of one argument need a list per entry.")
+        return ak.fill_none(reduce(_cast(value, np.float64), axis=-1), np.nan)
+
+    return apply
+
+
+def _first(value: Any) -> Any:
+    return value if depth(value) < 2 else _pick(value, np.int64(0), 1)
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    values = (truth_values(condition), _cast(chosen, np.float64), _cast(otherwise, np.float64))
+    if not any(map(depth, values)):
+        return values[1] if values[0] else values[2]
+    return ak.where(*ak.broadcast_arrays(*values))
+
+
+_COMPARE = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+# By sign and number of operands.
+_OPERATORS: dict[tuple[str, int], Callable[..., Any]] = {
+    **{(sign, 2): _exact_if_integers(f) for sign, f in zip(COMPARISONS, _COMPARE, strict=True)},
+    ("+", 1): lambda value: value,
+    ("-", 1): _exact_if_integers(np.negative),
+    ("+", 2): _exact_if_integers(np.add),
+    ("-", 2): _exact_if_integers(np.subtract),
+    ("%", 2): _exact_if_integers(np.mod),
+    ("*", 2): _on_doubles(np.multiply),
+    ("/", 2): _on_doubles(np.divide),
+    ("**", 2): _on_doubles(np.power),
+    ("&", 2): _bitwise(np.bitwise_and),
+    ("|", 2): _bitwise(np.bitwise_or),
+    ("~", 1): _bitwise(np.invert),
+    ("&&", 2): _logical(np.logical_and),
+    ("||", 2): _logical(np.logical_or),
+    ("!", 1): _logical(np.logical_not),
+}
+_ELEMENTWISE = (
+    "abs fabs sqrt exp log log10 log2 sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh "
+    "arccosh arctanh floor ceil sign isfinite isnan"
+)
+_FUNCTIONS: dict[tuple[str, int], Callable[..., Any]] = {
+    **{
+        (spelling, 1): _on_doubles(getattr(np, name))
+        for name in _ELEMENTWISE.split()
+        for spelling in (name, name.replace("arc", "a"))
+    },
+    ("hypot", 2): _on_doubles(np.hypot),
+    ("pow", 2): _on_doubles(np.power),
+    **dict.fromkeys([("atan2", 2), ("arctan2", 2)], _on_doubles(np.arctan2)),
+    **dict.fromkeys([("min", 2), ("minimum", 2)], _on_doubles(np.minimum)),
+    **dict.fromkeys([("max", 2), ("maximum", 2)], _on_doubles(np.maximum)),
+    **{(name, 1): _per_entry(getattr(ak, name)) for name in ("sum", "count", "mean", "min", "max")},
+    ("first", 1): _first,
+    ("where", 3): _where,
+}
+
+
+def check_functions(tree: Node) -> None:
+    for node in tree.walk():
+        if node.kind == "call" and (node.text, len(node.parts)) not in _FUNCTIONS:
+            if counts := [str(count) for name, count in _FUNCTIONS if name == node.text]:
+                raise UsageError(f"{node.text}() takes {' or '.join(counts)} argument(s).")
+            hint = suggest(node.text, (name for name, _ in _FUNCTIONS))
+            raise UsageError(
+                f"Expressions have no function {node.text!r}.{hint or ' See docs/input-files.md.'}"
+            )
+
+
+def evaluate(tree: Node, read: Callable[[str], Any]) -> Any:
+    # A chained comparison shares its middle operand, which must not be computed again and again.
+    known: dict[int, Any] = {}
+
+    def value_of(node: Node) -> Any:
+        if id(node) not in known:
+            known[id(node)] = compute(node)
+        return known[id(node)]
+
+    def compute(node: Node) -> Any:
+        if node.kind == "all":
+            return None
+        if node.kind == "branch":
+            return read(node.text)
+        if node.kind == "number":
+            if node.text.isdigit() and int(node.text) < 2**63:
+                return np.int64(node.text)
+            return np.float64(math.pi if node.text == "pi" else node.text)
+        values = [value_of(part) for part in node.parts]
+        if node.kind == "index":
+            return _index(values[0], values[1:])
+        return (_FUNCTIONS if node.kind == "call" else _OPERATORS)[node.text, len(values)](*values)
+
+    try:
+        with np.errstate(all="ignore"):
+            return value_of(tree)
+    except (ValueError, IndexError) as error:
+        if isinstance(error, DataError):
+            raise
+        raise DataError(
+            "it combines lists of different lengths. Use branches of one collection, or pick one "
+            "item with first(x) or x[i]."
+        ) from error
+    finally:
+        known.clear()
+
+
+def _index(value: Any, indices: list[Any]) -> Any:
+    """x[i] picks within each entry; so does x[:, i], where the colon stands for the entries."""
+    if len(indices) > 1 and indices[0] is None:
+        indices = indices[1:]
+    axis = 1
+    for index in indices:
+        if depth(value) <= axis:
+            raise DataError("it indexes something that is not a list. Remove an index.")
+        if index is None:
+            axis += 1
+        elif depth(index) == 0:
+            if kind_of(index) not in "iu":
+                raise DataError("an index must be a whole number.")
+            value = _pick(value, index, axis)
+        elif len(indices) > 1:
+            raise DataError("an index from a branch must stand alone, as in x[i].")
+        elif kind_of(index) == "b":
+            if depth(index) != 2 or not ak.all(ak.num(index) == ak.num(value)):
+                raise DataError("a condition in [] must have one value for each item of the list.")
+            value = value[index]
+        else:
+            value = _look_up(value, index)
+    return value
+
+
+def _pick(value: Any, index: Any, axis: int) -> Any:
+    part = slice(int(index), int(index) + 1 or None)
+    picked = ak.firsts(value[(*[slice(None)] * axis, part)], axis=axis)
+    if depth(picked) > axis:
+        return ak.fill_none(picked, [], axis=axis - 1)
+    if ak.any(ak.is_none(picked, axis=axis - 1)):
+        return ak.fill_none(_cast(picked, np.float64), np.nan)
+    return ak.drop_none(picked)
+
+
+def _look_up(value: Any, index: Any) -> Any:
+    """Indices from a branch, one or a list per entry. Negative ones mark a missing link."""
+    if depth(value) != 2 or depth(index) > 2:
+        raise DataError("an index from a branch needs a plain list per entry to pick from.")
+    counts = ak.to_numpy(ak.num(value))
+    per_entry = ak.to_numpy(ak.num(index)) if depth(index) == 2 else np.ones_like(counts)
+    places = ak.to_numpy(ak.flatten(index, axis=None)).astype(np.float64)
+    valid = (places >= 0) & (places < np.repeat(counts, per_entry)) & (places == np.floor(places))
+    rows = np.repeat(np.cumsum(counts) - counts, per_entry)[valid] + places[valid].astype(np.int64)
+    picked = np.full(len(places), np.nan)
+    picked[valid] = ak.to_numpy(ak.flatten(value))[rows]
+    return ak.unflatten(picked, per_entry) if depth(index) == 2 else ak.Array(picked)

@@ -1,0 +1,151 @@
+"""One page with a comparison's scores, distributions, tuning curves and event displays."""
+
+import base64
+import contextlib
+import io
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from zvertex import plot
+from zvertex._comparing.result import Comparison, Display
+from zvertex._errors import UsageError, printable
+from zvertex._figures import new_figure, require_plotting
+from zvertex._outputs import PathLike, check_output, write_text
+from zvertex._version import __version__
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_LISTED_INPUTS = 20
+
+
+def write_report(comparison: Comparison, path: PathLike, *, force: bool = False) -> None:
+    """Write a comparison as one HTML page that needs no other file. It needs the `plot` extra."""
+    require_plotting("The report")
+    check_output(path, force=force, inputs=[source["path"] for source in comparison.inputs])
+    style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
+    names = [Path(source["path"]).name for source in comparison.inputs] or ["events in memory"]
+    subject = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+    sections = {
+        "Scores": comparison._repr_html_(),
+        "Residuals and efficiency": _distributions(comparison),
+        "Tuning": _tuning(comparison),
+        "Events": "".join(_display(comparison, each) for each in comparison._displays),
+        "Inputs and settings": _provenance(comparison),
+    }
+    body = "".join(f"<h2>{title}</h2>\n{html}\n" for title, html in sections.items() if html)
+    page = f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>Signal vertices: {_text(subject)}</title><style>{style}</style></head>
+<body><h1>Signal-vertex finders compared</h1>
+<p class="quiet">{_text(subject)} · zvertex {__version__}</p>
+{body}</body></html>
+"""
+    write_text(path, page, force=force)
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _figure(
+    draw: Callable[..., object], caption: str, size: tuple[float, float] = (5.6, 3.7)
+) -> str:
+    figure, picture = new_figure(*size), io.BytesIO()
+    draw(ax=figure.add_subplot())
+    figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    text = _text(caption)
+    return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
+
+
+def _distributions(comparison: Comparison) -> str:
+    figures = [
+        _figure(partial(plot.residuals, comparison), "The core: precision on the right vertex."),
+        _figure(
+            partial(plot.residuals, comparison, tails=True),
+            "The tails: wrong vertices, which dominate bias and RMSE.",
+        ),
+        _figure(
+            partial(plot.efficiency_by_multiplicity, comparison),
+            "Efficiency against track multiplicity, with 68% intervals.",
+        ),
+        _figure(
+            partial(plot.efficiency_by_window, comparison),
+            "Efficiency against the matching window; the dotted line is the table's.",
+        ),
+    ]
+    return f'<div class="grid">{"".join(figures)}</div>'
+
+
+def _tuning(comparison: Comparison) -> str:
+    figures = []
+    for method in comparison.scores:
+        record = comparison.config.tuning.get(method)
+        curves = record.get("curves") if isinstance(record, Mapping) else None
+        for parameter in curves if isinstance(curves, Mapping) else ():
+            with contextlib.suppress(UsageError):  # the record may have been edited by hand
+                draw = partial(plot.tuning_curve, comparison.config, method, parameter)
+                figures.append(_figure(draw, f"{method}: {parameter}", (4.0, 2.9)))
+    if not figures:
+        return "<p>No scans to show. Run zvertex tune, and give its file with --config.</p>"
+    return (
+        '<p class="quiet">Scores on the tuning sample, along each setting with the others at their '
+        "chosen values. The choice prefers a broad optimum to a lone spike.</p>"
+        f'<div class="grid small">{"".join(figures)}</div>'
+    )
+
+
+def _display(comparison: Comparison, display: Display) -> str:
+    found = {name: display.found[name] for name in comparison._leading()}
+    leader, answer = next(iter(found.items()))
+    miss = abs(answer - display.truth)
+    verdict = (
+        "is right"
+        if display.is_right
+        else "fails"
+        if math.isnan(miss)
+        else f"misses by {miss:.1f} mm"
+    )
+    draw = partial(plot.event, display.z, display.pt, truth=display.truth, found=found)
+    zoom = 1.5 * comparison.window
+    others = ", ".join(f"{n} {z:.3f}" for n, z in display.found.items() if n not in found)
+    return (
+        f"<h3>{_text(f'{Path(display.source).name}, entry {display.entry}: {leader} {verdict}')}</h3>"
+        f'<div class="grid">{_figure(draw, "The whole event, weighted by pT.", (5.6, 3.2))}'
+        f"{_figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', (5.6, 3.2))}</div>"
+        + (f'<p class="quiet">Truth {display.truth:.3f} mm; {_text(others)}.</p>' if others else "")
+    )
+
+
+def _provenance(comparison: Comparison) -> str:
+    skipped = [f"Skipped: {source['skipped']}" for source in comparison.inputs if source["skipped"]]
+    read = [_describe_input(source) for source in comparison.inputs if not source["skipped"]]
+    if len(read) > _LISTED_INPUTS:
+        read[_LISTED_INPUTS:] = [f"and {len(read) - _LISTED_INPUTS} more files"]
+    settings = [
+        f"{name}: {_describe_settings(comparison.config.settings(name))}"
+        for name in comparison.scores
+        if name not in comparison.differences
+    ]
+    return "".join(
+        f'<ul class="quiet">{"".join(f"<li>{_text(line)}</li>" for line in lines)}</ul>'
+        for lines in (read + skipped, settings)
+    )
+
+
+def _describe_input(source: Mapping[str, Any]) -> str:
+    cuts = "".join(f"; cut {cut}" for cut in source["cuts"])
+    return (
+        f"{source['path']}: {source['n_events']:,} events in {source['tree']}; z = {source['z']} "
+        f"[{source['length_unit']}]; pT = {source['pt']} [{source['momentum_unit']}]; "
+        f"truth = {source['truth']}{cuts}"
+    )
+
+
+def _describe_settings(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {v}" for key, v in settings.items() if not isinstance(v, Mapping))

@@ -1,0 +1,1 @@
+"""Search for the settings that agree best with truth."""

@@ -1,0 +1,51 @@
+"""Tuned settings, which print with their scores."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from zvertex._finders.config import Config
+from zvertex._table import Table
+
+
+@dataclass(frozen=True, repr=False)
+class Tuning(Config):
+    """The `Config` that `tune` returns.
+
+    `tuning[method]` has the scores `cross_validated`, `training` and `before_tuning`, and the scan's
+    `curves`.
+    """
+
+    def _table(self) -> Table:
+        rows = []
+        for name, record in self.tuning.items():
+            settings, held_out = self.methods[name], record["cross_validated"]
+            tuned = [key for key in record["tuned"] if key != "coefficients"]
+            shown = " ".join(
+                f"{key.removeprefix('resolution_')}={_short(settings[key])}" for key in tuned
+            )
+            rows.append(
+                [
+                    name,
+                    shown,
+                    f"{100 * held_out['efficiency']:.2f} ± {100 * held_out['efficiency_error']:.2f}",
+                    f"{100 * record['before_tuning']['efficiency']:.2f}",
+                    f"{held_out['rmse']:.3f}",
+                    f"{record['before_tuning']['rmse']:.3f}",
+                    f"{held_out['n_events']:,}",
+                ]
+            )
+        header = ["method", "tuned settings", "eff. %", "untuned", "RMSE mm", "untuned", "events"]
+        return Table(header, rows, n_labels=2)
+
+    def __repr__(self) -> str:
+        return f"{self._table().text()}\n{_CAPTION}"
+
+    def _repr_html_(self) -> str:
+        return f"{self._table().html()}<p>{_CAPTION}</p>"
+
+
+_CAPTION = "Tuned scores are cross-validated: each event is scored by settings chosen without it."
+
+
+def _short(value: Any) -> str:
+    return "none" if value is None else f"{value:g}"
