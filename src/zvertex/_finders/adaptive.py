@@ -23,6 +23,7 @@ from zvertex._finders.method import (
 )
 from zvertex._kernels.adaptive import find as kernels
 from zvertex._kernels.adaptive.features import FEATURES
+from zvertex._kernels.adaptive.members import associate
 from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
 from zvertex._threads import for_pieces
 from zvertex._tracks import Tracks
@@ -52,6 +53,7 @@ PARAMETERS = (
     Parameter("fraction", 0.3, share),
     Parameter("seed_tracks", 60.0, positive),
     *weight_parameters(power=2.0, cap=20.0),
+    Parameter("decisive_lead", 8.0, positive),
     Parameter("reach", 2.5, partial(_checks.number, above=0, at_most=1e6)),
     Parameter("halo", 0.75, _length),
     Parameter("window", 1.0, positive),
@@ -104,7 +106,7 @@ def association(tracks: Tracks, settings: Settings, vertices: Doubles, threads: 
     out = np.empty(len(tracks.z))
     arguments = (*_columns(tracks), kernel_arguments(settings)[0])
     for_pieces(
-        lambda a, b: kernels.associate(tracks.offsets[a : b + 1], *arguments, vertices[a:b], out),
+        lambda a, b: associate(tracks.offsets[a : b + 1], *arguments, vertices[a:b], out),
         tracks.offsets,
         threads,
     )

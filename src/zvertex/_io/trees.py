@@ -147,11 +147,9 @@ class _TTree(Tree):
 class _RNTuple(Tree):
     kind = "RNTuple"
 
-    def _walk(self, parent: Any, prefix: str = "") -> Iterator[tuple[str, str, Any]]:
-        for field in parent.fields:
-            yield prefix + field.name, prefix + field.name, field
-            if not field.typename.startswith(("std::vector<float", "float", "double")):
-                yield from self._walk(field, f"{prefix}{field.name}.")
+    def _walk(self, parent: Any) -> Iterator[tuple[str, str, Any]]:
+        # Descending through `fields` would take quadratic time.
+        return ((field.path, field.path, field) for field in parent.all_fields if field.path)
 
     def _read(self, branch: Any, start: int, stop: int) -> Any:
         if "." not in branch.name:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, relaxed_step, step
+from zvertex._kernels.jit import allocating_step, inlined_step, relaxed_step, step
 from zvertex._kernels.scans import count_below, count_up_to
 from zvertex._types import Doubles
 
@@ -36,7 +36,7 @@ def cell_space() -> CellSpace:
     )
 
 
-@step
+@inlined_step
 def gaussian(square: float) -> float:
     """exp(-square / 2) to 1e-13, for squares up to 400. Unlike exp(), it is vectorised."""
     x = square * (-0.5 / 256)
@@ -46,7 +46,7 @@ def gaussian(square: float) -> float:
     return y
 
 
-@step
+@inlined_step
 def near(z: Doubles, low: float, high: float) -> tuple[int, int]:
     """The index range of the tracks from `low` to `high`."""
     return count_below(z, low), count_up_to(z, high)
@@ -93,7 +93,7 @@ def _add_four_moments(distances: Doubles, terms: Doubles, moments: Doubles) -> N
     moments[3] += fourth
 
 
-@step
+@inlined_step
 def _evaluate(series: Doubles, u: float) -> tuple[float, float, float]:
     """P(u); the slope q(u) = P' - u P, which has the sign of f'; and q'(u)."""
     value = first = half_second = 0.0

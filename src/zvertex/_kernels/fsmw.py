@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._kernels.events import load_tracks
-from zvertex._kernels.jit import allocating_step, at, kernel, step
-from zvertex._kernels.scans import add_exactly, count_below, first_least, longest
+from zvertex._kernels.jit import allocating_step, at, inlined_step, kernel, step
+from zvertex._kernels.scans import add_exactly, choose, count_below, first_least, longest
 from zvertex._kernels.sort import sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
 
 SLACK = 1 - 1e-12  # so that 0.1 * 30 means 3
+_ONE_BLOCK = 12  # up to this many starts, bounds cost more than they save
 
 
 class RunSpace(NamedTuple):
@@ -63,12 +64,12 @@ def mode_by_weight(z: Doubles, weights: Doubles, fraction: float, space: RunSpac
         if m == 3 and run[1] - run[0] == run[2] - run[1]:
             if (sums[2] >= sums[0] + needed) == (sums[3] >= sums[1] + needed):
                 return float(run[1])
-        start, m = shortest_run(run, sums, needed, space.ends)
+        start, m = _shortest_run(run, sums, needed, space)
         first += start
     return _weighted_mean(z[first : first + m], weights[first : first + m])
 
 
-@step
+@inlined_step
 def _accumulate(weights: Doubles, sums: Doubles) -> None:
     total = error = sums[0] = 0.0
     later_sums = sums[1:]
@@ -77,42 +78,71 @@ def _accumulate(weights: Doubles, sums: Doubles) -> None:
         later_sums[i] = total + error
 
 
-@step
-def shortest_run(z: Doubles, sums: Doubles, needed: float, ends: Array) -> tuple[int, int]:
+@inlined_step
+def _shortest_run(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> tuple[int, int]:
     """Start and length of the narrowest run of 2 to m - 1 tracks that holds the needed weight.
 
     A run's end never falls as its start rises. So the run from the first start of a block bounds
     the widths of the whole block from below, and only a few blocks need a closer look.
     """
-    m = len(z)
-    n_starts = m - 1 if m < 8 else min(m - 1, count_below(sums, sums[m] - needed * SLACK) + 1)
+    m, ends = len(z), space.ends
+    n_starts = min(m - 1, count_below(sums, sums[m] - needed * SLACK) + 1)
     while n_starts and sums[at(n_starts - 1)] + needed > sums[m]:
         n_starts -= 1
-    stride = 8 if m < 400 else 16 if m < 4000 else 64
-    least = np.inf
-    for i in range(0, n_starts, stride):
-        end = ends[at(i)] = max(count_below(sums, sums[at(i)] + needed), i + 2)
-        if end - i < m:
-            least = min(least, z[at(end - 1)] - z[at(i)])
+    stride, n_blocks, least = n_starts, 1, np.inf
+    ends[0] = 2
+    if n_starts > _ONE_BLOCK:
+        stride = max(4, int(0.4 * math.sqrt(m)))
+        n_blocks = (n_starts + stride - 1) // stride
+        least = _probe_blocks(z, sums, needed, stride, space.costs[:n_blocks], ends)
+    ends[n_blocks] = m
 
     best_start, best_length = 0, 0
-    for block in range(0, n_starts, stride):
-        end, block_stop = ends[at(block)], min(block + stride, n_starts)
-        if z[at(end - 1)] - z[at(block_stop - 1)] > least:
+    for block in range(n_blocks if n_starts else 0):
+        first, first_end = block * stride, ends[block]
+        stop = min(first + stride, n_starts)
+        if z[at(first_end - 1)] - z[at(stop - 1)] > least:
             continue
-        for i in range(block, block_stop):
-            goal = sums[at(i)] + needed
-            end = max(end, i + 2)
-            while sums[at(end)] < goal:
-                end += 1
+        possible_ends = sums[at(first_end) : at(ends[block + 1] + 1)]
+        for i in range(first, stop):
+            end = max(first_end + count_below(possible_ends, sums[at(i)] + needed), i + 2)
+            end = min(end, m)
             width = z[at(end - 1)] - z[at(i)]
-            if (width < least or (width == least and best_length == 0)) and end - i < m:
-                least, best_start, best_length = width, i, end - i
+            better = ((width < least) | ((width == least) & (best_length == 0))) & (end - i < m)
+            best_start = choose(better, i, best_start)
+            best_length = choose(better, end - i, best_length)
+            least = width if better else least
         if least == 0 and best_length:
             break
     if best_length == 0:
         return int(z[m - 1] - z[1] < z[m - 2] - z[0]), m - 1
     return best_start, best_length
+
+
+@inlined_step
+def _probe_blocks(
+    z: Doubles, sums: Doubles, needed: float, stride: int, goals: Doubles, ends: Array
+) -> float:
+    """Find where the run from each block's first start ends, and return the least such width.
+
+    The bisections advance in lockstep, so that the processor overlaps them.
+    """
+    for block in range(len(goals)):
+        goals[block], ends[block] = sums[at(block * stride)] + needed, 0
+    size = len(sums)
+    while size > 1:
+        half = size >> 1
+        for block in range(len(goals)):
+            end = ends[block]
+            ends[block] = choose(sums[at(end + half - 1)] < goals[block], end + half, end)
+        size -= half
+    least = np.inf
+    for block in range(len(goals)):
+        start = block * stride
+        end = ends[block] = max(ends[block], start + 2)
+        width = z[at(end - 1)] - z[at(start)] if end - start < len(z) else np.inf
+        least = width if width < least else least
+    return least
 
 
 @step
@@ -147,7 +177,7 @@ def mode_by_count(z: Doubles, weights: Doubles, fraction: float, space: RunSpace
     return _weighted_mean(z[first : first + m], weights[first : first + m])
 
 
-@step
+@inlined_step
 def _weighted_mean(z: Doubles, weights: Doubles) -> float:
     """Of up to two tracks."""
     if len(z) < 2:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zvertex._kernels.events import load_tracks
-from zvertex._kernels.jit import at, kernel, step
+from zvertex._kernels.jit import at, inlined_step, kernel, step
 from zvertex._kernels.scans import add_exactly, longest
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
@@ -75,7 +75,7 @@ def _pick(
     return m
 
 
-@step
+@inlined_step
 def _centre(z: float, bin_width: float) -> float:
     """The centre of the bin of z; z itself where bins are finer than float64 can count."""
     centre = (np.floor(z / bin_width) + 0.5) * bin_width

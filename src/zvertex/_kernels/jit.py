@@ -42,6 +42,11 @@ def step(function: _Function) -> _Function:
     return _compile(function, no_cpython_wrapper=True, _nrt=False)
 
 
+def inlined_step(function: _Function) -> _Function:
+    """A `step` so short or so hot that passing its arrays in a call would show."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
 def relaxed_step(*flags: str) -> Callable[[_Function], _Function]:
     """A `step` under the named LLVM fast-math flags, which a reduction needs to be vectorised."""
     return lambda function: _compile(

@@ -1,9 +1,42 @@
 """Small searches and reductions that the kernels share."""
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any
 
-from zvertex._kernels.jit import at, relaxed_step, step
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from zvertex._kernels.jit import at, inlined_step, relaxed_step, step
 from zvertex._types import Array, Doubles, Offsets
+
+
+def _choose(_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+# `a if condition else b` for a coin-toss condition, which LLVM would otherwise turn into a branch.
+choose: Callable[[Any, int, int], int] = intrinsic(_choose)
+
+
+def _move(_context: Any, values: Any, source: Any, target: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        origin, destination = (builder.gep(array.data, [index]) for index in arguments[1:3])
+        cgutils.raw_memmove(builder, destination, origin, arguments[3], array.itemsize)
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64, types.int64, types.int64), generate
+
+
+# memmove within one contiguous array: (values, source, target, count). A loop is not vectorised.
+move: Callable[[Array, int, int, int], None] = intrinsic(_move)
 
 
 @step
@@ -34,7 +67,7 @@ def first_least(values: Doubles) -> int:
     return 0
 
 
-@step
+@inlined_step
 def count_below(ordered: Doubles, limit: float) -> int:
     """How many of the ascending values are below `limit`, by a bisection without branches."""
     base, size = 0, len(ordered)
@@ -42,13 +75,12 @@ def count_below(ordered: Doubles, limit: float) -> int:
         return 0
     while size > 1:
         half = size >> 1
-        # A mask, since LLVM would turn a conditional back into a branch.
-        base += half & -int(ordered[at(base + half - 1)] < limit)
+        base = choose(ordered[at(base + half - 1)] < limit, base + half, base)
         size -= half
     return base + int(ordered[at(base)] < limit)
 
 
-@step
+@inlined_step
 def count_up_to(ordered: Doubles, limit: float) -> int:
     """How many of the ascending values are at most `limit`."""
     base, size = 0, len(ordered)
@@ -56,19 +88,19 @@ def count_up_to(ordered: Doubles, limit: float) -> int:
         return 0
     while size > 1:
         half = size >> 1
-        base += half & -int(ordered[at(base + half - 1)] <= limit)
+        base = choose(ordered[at(base + half - 1)] <= limit, base + half, base)
         size -= half
     return base + int(ordered[at(base)] <= limit)
 
 
-@step
+@inlined_step
 def copy(source: Array, target: Array) -> None:
     """`target[:len(source)] = source`, without numba's costly check for overlap."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@step
+@inlined_step
 def add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
     """One step of a compensated sum, whose value is total + error (Knuth's two-sum)."""
     new_total = total + value

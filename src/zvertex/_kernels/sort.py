@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, step
+from zvertex._kernels.jit import allocating_step, at, inlined_step, step
 from zvertex._kernels.network import BLOCK, sort_keys
 from zvertex._kernels.scans import copy, extremes
 from zvertex._types import Array, Doubles
@@ -75,7 +75,7 @@ def _in_order(major: Doubles, minor: Doubles) -> bool:
     return descents == 0
 
 
-@step
+@inlined_step
 def _defer(
     major: Doubles, minor: Doubles, start: int, stop: int, origin: int, pending: Array, top: int
 ) -> int:
@@ -95,7 +95,7 @@ def _defer(
     return top
 
 
-@step
+@inlined_step
 def _ruler(low: float, high: float, levels: int) -> tuple[float, float, float]:
     """Numbers such that (x * unit - zero) * scale rises from 0 to just below `levels`."""
     span = high - low

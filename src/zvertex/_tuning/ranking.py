@@ -17,7 +17,8 @@ _MIN_PULLS = 30
 
 def examples_of(tracks: Tracks, truth: Doubles, settings: Settings) -> Array:
     """[event, candidate, column] with the features, and with z measured from truth."""
-    rows = adaptive.candidates(tracks, settings, settings["n_candidates"], features=True)
+    exhaustive = {**settings, "decisive_lead": np.inf}  # the present score must not hide any
+    rows = adaptive.candidates(tracks, exhaustive, settings["n_candidates"], features=True)
     rows[:, :, Z] -= truth[:, np.newaxis]
     return np.clip(rows, -1e30, 1e30).astype(np.float32)
 

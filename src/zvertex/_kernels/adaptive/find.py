@@ -1,24 +1,23 @@
-"""The adaptive finder's entry points."""
+"""Seed, fit and rank the candidates of each event."""
 
 import math
 
 import numpy as np
 
 from zvertex._kernels.adaptive.features import N_FEATURES, describe
-from zvertex._kernels.adaptive.fit import MEMBER_CHI2, fit_vertex, membership
+from zvertex._kernels.adaptive.fit import fit_vertex
+from zvertex._kernels.adaptive.members import count_members
 from zvertex._kernels.adaptive.tracks import (
     Pool,
     Settings,
     fill,
-    is_usable,
     peel,
     pool_of,
-    variance_of,
 )
 from zvertex._kernels.density import near
 from zvertex._kernels.fsmw import RunSpace, mode_by_weight, run_space
-from zvertex._kernels.jit import kernel, step
-from zvertex._kernels.scans import add_exactly, copy, count_below, longest
+from zvertex._kernels.jit import inlined_step, kernel, step
+from zvertex._kernels.scans import copy, count_below, longest
 from zvertex._kernels.sort import sort_space
 from zvertex._kernels.weights import weigh_into
 from zvertex._types import Array, Doubles, Offsets
@@ -28,6 +27,7 @@ COLUMNS = ("z", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "score")
 Z, Z_ERR, N_VERTEX_TRACKS, SUM_PT2, CONFIDENCE, SCORE = range(len(COLUMNS))
 N_COLUMNS = len(COLUMNS)
 _PEEL_CHI2, _PEEL_RADIUS = 9.0, 0.1
+_HOPELESS_IN_A_ROW = 2
 
 
 @kernel
@@ -50,27 +50,27 @@ def adaptive(
         start, stop = offsets[event], offsets[event + 1]
         zs, pts, errors = z[start:stop], pt[start:stop], z_err[start:stop]
         n = fill(pool, zs, pts, errors, settings, sorting)
-        n_found = _find_candidates(pool, n, settings, runs, shares, found)
-        _rank(found[:n_found], coefficients, settings.window, order)
+        n_found = _find_candidates(pool, n, settings, coefficients, runs, shares, found)
+        _rank(found[:n_found], settings.window, order)
         for rank in range(out.shape[1]):
             row = out[event, rank]
             if rank < n_found:
                 copy(found[order[rank], : len(row)], row)
-                row[N_VERTEX_TRACKS], row[SUM_PT2] = _members(zs, pts, errors, settings, row[Z])
+                row[N_VERTEX_TRACKS], row[SUM_PT2] = count_members(zs, pts, errors, settings, row[Z], shares)
             else:
                 row[:] = np.nan
 
 
 @step
 def _find_candidates(
-    pool: Pool, n_tracks: int, settings: Settings, runs: RunSpace, shares: Doubles, found: Doubles
+    pool: Pool, n_tracks: int, settings: Settings, coefficients: Doubles, runs: RunSpace, shares: Doubles, found: Doubles
 ) -> int:
     weigh_into(pool.pt[:n_tracks], settings.power, settings.cap, 0.0, pool.weights)
     for i in range(n_tracks):
         pool.weights[i] = min(max(pool.weights[i], 1e-100), 1e100)
     # In a crowded event a fixed fraction would span many vertices.
     fraction = min(settings.fraction, settings.seed_tracks / max(n_tracks, 1))
-    n = n_tracks
+    n, best, n_beaten = n_tracks, -np.inf, 0
     for candidate in range(len(found)):
         if n == 0:
             return candidate
@@ -92,6 +92,14 @@ def _find_candidates(
             shares,
             row[N_COLUMNS:],
         )
+        score = 0.0
+        for feature in range(N_FEATURES):
+            score += coefficients[feature] * row[N_COLUMNS + feature]
+        row[SCORE], best = score, max(best, score)
+        # Seeds come roughly in order of weight, so after a few hopeless ones the rest are too.
+        n_beaten = n_beaten + 1 if score < best - settings.decisive_lead else 0
+        if n_beaten == _HOPELESS_IN_A_ROW:
+            return candidate + 1
         for i in range(len(z)):
             shares[i] = (z[i] - position) ** 2 < _PEEL_CHI2 * variances[i] + _PEEL_RADIUS**2
         shares[seed - start] = 1.0
@@ -99,21 +107,19 @@ def _find_candidates(
     return len(found)
 
 
-@step
+@inlined_step
 def _nearest(z: Doubles, target: float) -> int:
     i = min(count_below(z, target), len(z) - 1)
     return i - 1 if i > 0 and target - z[i - 1] <= z[i] - target else i
 
 
 @step
-def _rank(found: Doubles, coefficients: Doubles, window: float, order: Array) -> None:
-    """Score and order the candidates. A score is the log odds against "none of them"."""
+def _rank(found: Doubles, window: float, order: Array) -> None:
+    """Order the candidates and set their confidence. A score is the log odds against "none of them"."""
     top = 0.0
     for i in range(len(found)):
-        score = 0.0
-        for feature in range(N_FEATURES):
-            score += coefficients[feature] * found[i, N_COLUMNS + feature]
-        found[i, SCORE], top = score, max(top, score)
+        score = found[i, SCORE]
+        top = max(top, score)
         place = i
         while place > 0 and found[order[place - 1], SCORE] < score:
             order[place] = order[place - 1]
@@ -129,41 +135,3 @@ def _rank(found: Doubles, coefficients: Doubles, window: float, order: Array) ->
             found[j, CONFIDENCE] += odds if abs(found[j, Z] - found[i, Z]) <= window else 0.0
     for i in range(len(found)):
         found[i, CONFIDENCE] /= total
-
-
-@step
-def _chi2(z: Array, pt: Array, z_err: Array, i: int, settings: Settings, vertex: float) -> float:
-    """Of track i to the vertex; infinite for a track that is unusable or out of reach."""
-    distance = z[i] - vertex
-    if abs(distance) <= settings.reach and is_usable(z[i], pt[i], settings):
-        return float(distance * distance / variance_of(z_err, i, np.float64(pt[i]), settings))
-    return np.inf
-
-
-@step
-def _members(
-    z: Array, pt: Array, z_err: Array, settings: Settings, vertex: float
-) -> tuple[int, float]:
-    count, total, error = 0, 0.0, 0.0
-    for i in range(len(z)):
-        if _chi2(z, pt, z_err, i, settings, vertex) < MEMBER_CHI2:
-            count += 1
-            total, error = add_exactly(total, error, np.float64(pt[i]) ** 2)
-    return count, total + error if total < np.inf else total
-
-
-@kernel
-def associate(
-    offsets: Offsets,
-    z: Array,
-    pt: Array,
-    z_err: Array,
-    settings: Settings,
-    vertices: Doubles,
-    out: Doubles,
-) -> None:
-    """Per track, from 0 to 1, how well it fits its event's vertex."""
-    for event in range(len(vertices)):
-        for i in range(offsets[event], offsets[event + 1]):
-            chi2 = _chi2(z, pt, z_err, i, settings, vertices[event])
-            out[i] = membership(chi2) if chi2 < 300 else 0.0

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, step
+from zvertex._kernels.jit import allocating_step, at, inlined_step, step
+from zvertex._kernels.scans import move
 from zvertex._kernels.sort import SortSpace, sort_pairs
 from zvertex._types import Array, Doubles
 
@@ -17,6 +18,7 @@ class Settings(NamedTuple):
     cap: float
     fraction: float
     seed_tracks: float
+    decisive_lead: float
     reach: float
     halo: float
     window: float
@@ -39,19 +41,18 @@ def pool_of(size: int) -> Pool:
     return Pool(np.empty(size), np.empty(size), np.empty(size), np.empty(size), np.empty(size))
 
 
-@step
+@inlined_step
 def is_usable(z: float, pt: float, settings: Settings) -> bool:
     return (abs(z) < np.inf) & (pt > 0) & (pt >= settings.min_pt) & (pt < np.inf)
 
 
-@step
-def variance_of(z_err: Array, row: int, pt: float, settings: Settings) -> float:
+@inlined_step
+def variance_of(error: float, pt: float, settings: Settings) -> float:
     """From the track's error or, where it has no usable one, from the resolution model."""
-    error = np.float64(z_err[at(row)]) if len(z_err) else 0.0
-    variance = error * error
-    if not (error > 0 and error < np.inf):
-        variance = settings.resolution_constant**2 + (settings.resolution_scattering / pt) ** 2
-    return float(min(max(variance + settings.error_floor**2, 1e-16), 1e16))
+    scattering = settings.resolution_scattering / pt
+    modelled = settings.resolution_constant * settings.resolution_constant + scattering * scattering
+    variance = error * error if (error > 0) & (error < np.inf) else modelled
+    return min(max(variance + settings.error_floor * settings.error_floor, 1e-16), 1e16)
 
 
 @step
@@ -74,20 +75,22 @@ def fill(
 def _gather(pool: Pool, n: int, pt: Array, z_err: Array, settings: Settings) -> None:
     for i in range(n):
         row = int(pool.rows[i])
-        momentum = pool.pt[i] = pt[at(row)]
-        pool.variances[i] = variance_of(z_err, row, np.float64(momentum), settings)
+        pool.pt[i], pool.variances[i] = pt[at(row)], z_err[at(row)] if len(z_err) else 0.0
+    for i in range(n):
+        pool.variances[i] = variance_of(pool.variances[i], pool.pt[i], settings)
 
 
 @step
 def _reorder_ties(pool: Pool, n: int, sorting: SortSpace) -> bool:
     """Order tracks of equal z by their own values, so that the input's order leaves no trace."""
     found, start = False, 0
-    while start < n - 1:
+    for i in range(n - 1):
+        found |= pool.z[i] == pool.z[i + 1]
+    while found and start < n - 1:
         stop = start + 1
         while stop < n and pool.z[at(stop)] == pool.z[at(start)]:
             stop += 1
         if stop - start > 1:
-            found = True
             for i in range(start, stop):
                 pool.weights[i] = pool.pt[i] + pool.variances[i] * np.pi
             sort_pairs(pool.weights[start:stop], pool.rows[start:stop], sorting)
@@ -98,16 +101,11 @@ def _reorder_ties(pool: Pool, n: int, sorting: SortSpace) -> bool:
 @step
 def peel(pool: Pool, n: int, start: int, stop: int, taken: Doubles) -> int:
     """Remove the tracks from `start` to `stop` whose `taken` is above a half; return the count."""
+    end = start
+    for i in range(start, stop):
+        pool.z[at(end)], pool.variances[at(end)] = pool.z[at(i)], pool.variances[at(i)]
+        pool.pt[at(end)], pool.weights[at(end)] = pool.pt[at(i)], pool.weights[at(i)]
+        end += not taken[at(i - start)] > 0.5
     for column in (pool.z, pool.pt, pool.variances, pool.weights):
-        end = start
-        for i in range(stop - start):
-            column[at(end)] = column[at(start + i)]
-            end += not taken[i] > 0.5
-        _slide_down(column[end:n], stop - end)
+        move(column, stop, end, n - stop)
     return n - (stop - end)
-
-
-@step
-def _slide_down(values: Doubles, distance: int) -> None:
-    for i in range(len(values) - distance):
-        values[i] = values[at(i + distance)]
