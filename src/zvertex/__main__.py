@@ -1,8 +1,6 @@
 """`python -m zvertex`."""
 
-import sys
-
-from zvertex._cli.main import main
+from zvertex._cli.process import run_and_exit
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_and_exit()

@@ -41,10 +41,8 @@ class Finder:
         return Finder(method, settings)
 
     def __call__(self, tracks: Tracks, threads: int = 1) -> Columns:
-        return self.with_status(tracks, METHODS[self.method].run(tracks, self.settings, threads))
-
-    def with_status(self, tracks: Tracks, found: Columns) -> Columns:
-        n_tracks = usable_counts(tracks)
+        found = METHODS[self.method].run(tracks, self.settings, threads)
+        n_tracks = usable_counts(tracks, threads=threads)
         status = np.where(np.isnan(found["z"]), Status.UNDEFINED, Status.FOUND).astype(np.int32)
         if status.any():
             status[usable_counts(tracks, self.settings["min_pt"]) == 0] = Status.BELOW_MIN_PT
@@ -52,5 +50,5 @@ class Finder:
         return {"z": found["z"], "status": status, "n_tracks": n_tracks.astype(np.int32)} | found
 
 
-def usable_counts(tracks: Tracks, min_pt: float = 0.0) -> Doubles:
-    return run_kernel(count_usable, tracks.offsets, tracks.z, tracks.pt, min_pt)
+def usable_counts(tracks: Tracks, min_pt: float = 0.0, threads: int = 1) -> Doubles:
+    return run_kernel(count_usable, tracks.offsets, tracks.z, tracks.pt, min_pt, threads=threads)

@@ -144,40 +144,38 @@ def check_functions(tree: Node) -> None:
 
 
 def evaluate(tree: Node, read: Callable[[str], Any]) -> Any:
-    # A chained comparison shares its middle operand, which must not be computed again and again.
-    known: dict[int, Any] = {}
-
-    def value_of(node: Node) -> Any:
-        if id(node) not in known:
-            known[id(node)] = compute(node)
-        return known[id(node)]
-
-    def compute(node: Node) -> Any:
-        if node.kind == "all":
-            return None
-        if node.kind == "branch":
-            return read(node.text)
-        if node.kind == "number":
-            if node.text.isdigit() and int(node.text) < 2**63:
-                return np.int64(node.text)
-            return np.float64(math.pi if node.text == "pi" else node.text)
-        values = [value_of(part) for part in node.parts]
-        if node.kind == "index":
-            return _index(values[0], values[1:])
-        return (_FUNCTIONS if node.kind == "call" else _OPERATORS)[node.text, len(values)](*values)
-
+    # Read first, so that a damaged basket is not taken for a fault in the expression.
+    branches = {name: read(name) for name in tree.branches()}
     try:
         with np.errstate(all="ignore"):
-            return value_of(tree)
+            return _value_of(tree, branches, {})
+    except DataError:
+        raise
     except (ValueError, IndexError) as error:
-        if isinstance(error, DataError):
-            raise
         raise DataError(
             "it combines lists of different lengths. Use branches of one collection, or pick one "
             "item with first(x) or x[i]."
         ) from error
-    finally:
-        known.clear()
+
+
+def _value_of(node: Node, branches: dict[str, Any], known: dict[int, Any]) -> Any:
+    if node.kind == "all":
+        return None
+    if node.kind == "branch":
+        return branches[node.text]
+    if node.kind == "number":
+        if node.text.isdigit() and int(node.text) < 2**63:
+            return np.int64(node.text)
+        return np.float64(math.pi if node.text == "pi" else node.text)
+    # A chained comparison shares its middle operand, which must not be computed again and again.
+    if id(node) not in known:
+        values = [_value_of(part, branches, known) for part in node.parts]
+        if node.kind == "index":
+            known[id(node)] = _index(values[0], values[1:])
+        else:
+            table = _FUNCTIONS if node.kind == "call" else _OPERATORS
+            known[id(node)] = table[node.text, len(values)](*values)
+    return known[id(node)]
 
 
 def _index(value: Any, indices: list[Any]) -> Any:

@@ -45,9 +45,13 @@ class Node:
     depth: int = 1
 
     def walk(self) -> Iterator["Node"]:
-        yield self
-        for part in self.parts:
-            yield from part.walk()
+        """Each node once, though a chained comparison reaches its middle operand twice."""
+        seen, waiting = set(), [self]
+        while waiting:
+            if id(node := waiting.pop()) not in seen:
+                seen.add(id(node))
+                yield node
+                waiting += reversed(node.parts)
 
     def branches(self) -> list[str]:
         return list(dict.fromkeys(node.text for node in self.walk() if node.kind == "branch"))

@@ -22,6 +22,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _SOURCES = Path(__file__).parent
@@ -67,7 +68,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return f"{self._name}-{hashlib.sha256(_build_digest() + target).hexdigest()[:24]}.kernel"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # All that finished code needs. numba's own cache also loads its whole compiler, which
+        # takes longer than a small file does.
+        rtsys.initialize(target_context)
         file_name = self._file_name(signature, target_context.codegen())
         for folder in _folders():
             with contextlib.suppress(OSError):

@@ -20,13 +20,12 @@ _SURELY = 1 - 1e-9
 @kernel
 def epdfmw(offsets: Offsets, z: Array, weights: Array, bandwidth: float, out: Doubles) -> None:
     size = longest(offsets)
-    zs, ws, sums = np.empty(size), np.empty(size), np.empty(size + 1)
-    sorting, cells = sort_space(size), cell_space()
+    zs, ws, sorting, cells = np.empty(size), np.empty(size), sort_space(size), cell_space()
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
         n = load_tracks(z[start:stop], weights[start:stop], zs, ws)
         sort_pairs(zs[:n], ws[:n], sorting)
-        out[event] = density_mode(zs[:n], ws[:n], bandwidth, sums, cells)
+        out[event] = density_mode(zs[:n], ws[:n], bandwidth, sorting.spare_major, cells)
 
 
 @step

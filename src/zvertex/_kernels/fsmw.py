@@ -8,10 +8,11 @@ import numpy as np
 from zvertex._kernels.events import load_tracks
 from zvertex._kernels.jit import allocating_step, at, inlined_step, kernel, step
 from zvertex._kernels.scans import add_exactly, choose, count_below, first_least, longest
-from zvertex._kernels.sort import sort_pairs, sort_space
+from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
 
 SLACK = 1 - 1e-12  # so that 0.1 * 30 means 3
+_TILE = 2048  # costs held at once
 _ONE_BLOCK = 12  # up to this many starts, bounds cost more than they save
 
 
@@ -23,9 +24,11 @@ class RunSpace(NamedTuple):
 
 
 @allocating_step
-def run_space(size: int) -> RunSpace:
+def run_space(sorting: SortSpace) -> RunSpace:
+    """It borrows the sort's spare arrays: for a huge event, fresh memory is the main cost."""
+    n_blocks = _TILE + len(sorting.spare_major) // 4
     return RunSpace(
-        np.empty(size + 1), np.empty(size + 1), np.empty(size), np.empty(size + 1, np.int64)
+        sorting.spare_major, sorting.spare_minor, np.empty(n_blocks), np.empty(n_blocks, np.int64)
     )
 
 
@@ -34,7 +37,8 @@ def fsmw(
     offsets: Offsets, z: Array, weights: Array, fraction: float, by_count: bool, out: Doubles
 ) -> None:
     size = longest(offsets)
-    zs, ws, sorting, runs = np.empty(size), np.empty(size), sort_space(size), run_space(size)
+    zs, ws, sorting = np.empty(size), np.empty(size), sort_space(size)
+    runs = run_space(sorting)
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
         n = load_tracks(z[start:stop], weights[start:stop], zs, ws)
@@ -103,6 +107,9 @@ def _shortest_run(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> 
         stop = min(first + stride, n_starts)
         if z[at(first_end - 1)] - z[at(stop - 1)] > least:
             continue
+        # Where runs are shorter than a block that bound is void, but no run beats its first gap.
+        if first_end <= stop and _least_gap(z, first, stop) > least:
+            continue
         possible_ends = sums[at(first_end) : at(ends[block + 1] + 1)]
         for i in range(first, stop):
             end = max(first_end + count_below(possible_ends, sums[at(i)] + needed), i + 2)
@@ -117,6 +124,15 @@ def _shortest_run(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> 
     if best_length == 0:
         return int(z[m - 1] - z[1] < z[m - 2] - z[0]), m - 1
     return best_start, best_length
+
+
+@inlined_step
+def _least_gap(z: Doubles, first: int, stop: int) -> float:
+    least = np.inf
+    for i in range(first, stop):
+        gap = z[at(i + 1)] - z[at(i)]
+        least = gap if gap < least else least
+    return least
 
 
 @inlined_step
@@ -161,20 +177,32 @@ def mode_by_count(z: Doubles, weights: Doubles, fraction: float, space: RunSpace
     first, m = 0, len(z)
     while m >= 3:
         length = run_length(fraction, m)
-        costs = space.costs[: m - length + 1]
-        for i in range(len(costs)):
-            start, stop = at(first + i), at(first + i + length)
-            # Rounded once from both halves of the sums, so that runs of equal weight do tie.
-            rough = sums[stop] - sums[start]
-            lost = (sums[stop] - rough) - sums[start]
-            weight = rough + (lost + (errors[stop] - errors[start]))
-            weight = weight if weight > weights[start] else weights[start]
-            costs[i] = (z[at(first + i + length - 1)] - z[start]) / weight
-        if m == 3 and costs[0] == costs[1]:
+        best, least, stop = first, np.inf, first + m - length + 1
+        for tile in range(first, stop, _TILE):
+            costs = space.costs[: min(_TILE, stop - tile)]
+            _widths_per_weight(z, weights, tile, length, space, costs)
+            i = first_least(costs)
+            if costs[i] < least:
+                best, least = tile + i, costs[i]
+        if m == 3 and space.costs[0] == space.costs[1]:
             return float(z[first + 1])
-        first += first_least(costs)
-        m = length
+        first, m = best, length
     return _weighted_mean(z[first : first + m], weights[first : first + m])
+
+
+@inlined_step
+def _widths_per_weight(
+    z: Doubles, weights: Doubles, first: int, length: int, space: RunSpace, out: Doubles
+) -> None:
+    sums, errors = space.sums, space.errors
+    for i in range(len(out)):
+        start, stop = at(first + i), at(first + i + length)
+        # Rounded once from both halves of the sums, so that runs of equal weight do tie.
+        rough = sums[stop] - sums[start]
+        lost = (sums[stop] - rough) - sums[start]
+        weight = rough + (lost + (errors[stop] - errors[start]))
+        weight = weight if weight > weights[start] else weights[start]
+        out[i] = (z[at(first + i + length - 1)] - z[start]) / weight
 
 
 @inlined_step

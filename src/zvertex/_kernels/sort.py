@@ -21,7 +21,7 @@ _BUCKETS = 1024
 
 class SortSpace(NamedTuple):
     keys: Array
-    spare_major: Doubles
+    spare_major: Doubles  # free between sorts, and one longer than an event to fit prefix sums
     spare_minor: Doubles
     pending: Array  # start and stop of each segment that is still to be sorted
 
@@ -30,8 +30,8 @@ class SortSpace(NamedTuple):
 def sort_space(size: int) -> SortSpace:
     return SortSpace(
         np.empty(_NETWORK_MAX + BLOCK, np.uint32),
-        np.empty(size),
-        np.empty(size),
+        np.empty(size + 1),
+        np.empty(size + 1),
         np.empty(2 * (size // _INSERTION_MAX + 1), np.int64),
     )
 

@@ -78,9 +78,9 @@ def pt_weights(
     return ak.unflatten(weights, np.diff(samples.offsets))
 
 
-def refuse_negative(name: str, offsets: Offsets, values: Array, first_event: int = 0) -> None:
+def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:
     if (row := first_negative(values)) >= 0:
-        event = first_event + int(np.searchsorted(offsets, row, side="right")) - 1
+        event = int(np.searchsorted(offsets, row, side="right")) - 1
         raise DataError(
             f"Event {event} has a negative {name} ({values[row]:g}). Cut such tracks away, or "
             "take the absolute value if the sign is the charge."
@@ -96,10 +96,14 @@ def _weighted_mode(
         samples = Samples(bare.offsets, (bare.columns[0], ones), bare.form)
     else:
         samples = as_samples(z=z, weights=weights)
-        refuse_negative("weight", samples.offsets, samples.columns[1])
-    return samples.wrap(
-        run_kernel(kernel, samples.offsets, *samples.columns, *options, threads=threads)
-    )
+    zs, ws = samples.columns
+
+    def checked(offsets: Offsets, out: Array) -> None:
+        if first_negative(ws[offsets[0] : offsets[-1]]) >= 0:  # by piece, to share the threads
+            refuse_negative("weight", samples.offsets, ws)
+        kernel(offsets, zs, ws, *options, out)
+
+    return samples.wrap(run_kernel(checked, samples.offsets, threads=threads))
 
 
 _in_numba.register(fsmw, histmw, epdfmw, pt_weights)

@@ -43,7 +43,8 @@ def adaptive(
 ) -> None:
     """Fill `out[event, rank]` with the best candidates, and with NaN where they run out."""
     size = longest(offsets)
-    pool, sorting, runs, shares = pool_of(size), sort_space(size), run_space(size), np.empty(size)
+    pool, sorting = pool_of(size), sort_space(size)
+    runs, shares = run_space(sorting), pool.rows  # the rows are needed only to fill the pool
     found = np.empty((n_candidates, N_COLUMNS + N_FEATURES))
     order = np.empty(n_candidates, np.int64)
     for event in range(len(out)):

@@ -1,0 +1,54 @@
+"""Every figure of docs/performance.md, as ratios measured side by side in one run.
+
+It needs a C++ compiler, Linux for the memory figures, and 3 GB in the temporary folder.
+"""
+
+import argparse
+import platform
+import tempfile
+import warnings
+from pathlib import Path
+
+import numba
+import numpy as np
+from benchmarks import estimators, files, kernels
+from samples import load
+
+import zvertex
+
+SECTIONS = {
+    "kernels": kernels.against_baseline,
+    "cliffs": kernels.cliffs,
+    "estimators": estimators.against_sorting,
+    "files": files.against_reading,
+    "memory": files.memory,
+}
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    data = Path(__file__).parent.parent / "data"
+    parser.add_argument("folder", nargs="?", default=data, help="of the samples (default: data/)")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    arguments = parser.parse_args()
+    samples = {170: load(arguments.folder, "ttbar_mu20"), 1200: load(arguments.folder, "ttbar_mu200")}
+    versions = f"Python {platform.python_version()}, numba {numba.__version__}, numpy {np.__version__}"
+    print(f"{processor()}; {versions}")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.only:
+            header, *rows = SECTIONS[name](samples, Path(scratch))
+            print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+            for row in rows:
+                print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", zvertex.ZvertexWarning)
+    main()

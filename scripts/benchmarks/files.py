@@ -1,0 +1,112 @@
+"""Whole runs on zlib-compressed files, each in a new process."""
+
+import os
+import subprocess
+import sys
+import time
+from functools import partial
+
+import awkward as ak
+import uproot
+
+import zvertex
+from benchmarks.timing import race, tiled
+
+EVENTS_PER_BASKET = 2000
+BARE_LOOP = """
+import sys, uproot
+for chunk in uproot.open(sys.argv[1])["events"].iterate(["track_z", "track_pt"]):
+    pass
+"""
+# A child's own high-water mark; getrusage would count this process's memory at the fork.
+PEAK_MEMORY = """
+import atexit
+from zvertex._cli.process import run_and_exit
+atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+run_and_exit()
+"""
+
+
+def write(events, n_events, scratch):
+    path = scratch / f"{n_events}.root"
+    basket = tiled(events, min(n_events, EVENTS_PER_BASKET))
+    tracks = ak.zip({name: basket[name] for name in ("z", "pt", "z_err")})
+    with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
+        tree = file.mktree("events", {"track": tracks.type.content, "true_z": "float32"})
+        for _ in range(n_events // len(basket)):
+            tree.extend({"track": tracks, "true_z": basket.truth})
+    return path
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | environment)
+
+
+def against_reading(samples, scratch):
+    large, medium, small = (write(samples[170], n, scratch) for n in (200_000, 20_000, 200))
+    output = scratch / "out.root"
+    find = partial(python, "-m", "zvertex", "find", "-o", output, "--force")
+    yield ["runs on files", "ratio"]
+
+    one_mode = ("--method", "fsmw", "--workers", 1)
+    fsmw = partial(find, large, *one_mode)
+    t = race({"find": fsmw, "bare": partial(python, "-c", BARE_LOOP, large)}, 3)
+    yield [
+        "`find --method fsmw`, 200,000 events, one worker, over a bare uproot loop",
+        f"{t['find'] / t['bare']:.2f} ({t['find']:.1f} s)",
+    ]
+    t = race({n: partial(find, large, "--workers", n) for n in (1, 2)}, 2)
+    yield ["`find` on those, one worker over two", f"{t[1] / t[2]:.2f} ({t[2]:.1f} s with two)"]
+    large.unlink()
+
+    # In this process, since start-up would flatter tuning.
+    for method in ("fsmw", "histmw", "epdfmw"):
+        tune = partial(zvertex.tune, medium, methods=[method], workers=1)
+        once = partial(zvertex.find_files, medium, output, method=method, workers=1, force=True)
+        (curve,) = tune().tuning[method]["curves"].values()
+        t, n_trials = race({"tune": tune, "find": once}, 3), len(curve["values"])
+        yield [
+            f"a `find` pass per trial over `tune`, {method}, {n_trials} trials",
+            f"{n_trials * t['find'] / t['tune']:.1f}",
+        ]
+
+    t = race(
+        {
+            "tune": partial(python, "-m", "zvertex", "tune", medium, *one_mode, "-o", scratch / "t.json", "--force"),
+            "find": partial(find, medium, *one_mode),
+        },
+        3,
+    )
+    n_trials = len(zvertex.Config.load(scratch / "t.json").tuning["fsmw"]["curves"]["fraction"]["values"])
+    yield ["the same for fsmw as commands, start-up included", f"{n_trials * t['find'] / t['tune']:.1f}"]
+
+    imports = partial(python, "-c", "import uproot, numba")
+    t = race({"find": partial(find, small), "imports": imports}, 5)
+    yield [
+        "a warm `find` on 200 events over `import uproot, numba`",
+        f"{t['find'] / t['imports']:.2f} ({t['find']:.1f} s)",
+    ]
+    log = python("-X", "importtime", "-m", "zvertex", "--help").stderr
+    heavy = [name for name in ("numba", "uproot", "awkward") if f" {name}\n" in log]
+    yield ["of numba, uproot and awkward, `--help` imports", ", ".join(heavy) or "none"]
+    for method in ("fsmw", "adaptive"):
+        began = time.perf_counter()
+        notes = find(small, "--method", method, NUMBA_CACHE_DIR=str(scratch / method)).stderr
+        kernels = [line.split()[2] for line in notes.splitlines() if "compiling" in line]
+        yield [
+            f"the first `find --method {method}` ever compiles",
+            f"{', '.join(kernels)} ({time.perf_counter() - began:.0f} s)",
+        ]
+
+
+def memory(samples, scratch):
+    yield ["`find`, two workers", "peak memory", "time", "time per event"]
+    for n_events in (100_000, 1_000_000):
+        path = write(samples[170], n_events, scratch)
+        arguments = ["find", path, "-o", scratch / "out.root", "--force", "--workers", 2]
+        run = partial(python, "-c", PEAK_MEMORY, *arguments)
+        seconds = race({"find": run}, 1)["find"]
+        megabytes = int(run().stdout.split()[-1]) / 1000
+        yield [f"{n_events:,} events", f"{megabytes:.0f} MB", f"{seconds:.1f} s", f"{1e6 * seconds / n_events:.0f} µs"]
+        path.unlink()
