@@ -39,7 +39,9 @@ def cross_validate(samples):
             runs = {
                 "adaptive, tuned": zvertex.tune(train, methods=["adaptive"], config=defaults),
                 "adaptive, untuned": defaults,
-                "adaptive, no z errors, tuned": zvertex.tune(bare, methods=["adaptive"], config=defaults),
+                "adaptive, no z errors, tuned": zvertex.tune(
+                    bare, methods=["adaptive"], config=defaults
+                ),
                 "adaptive, no z errors, untuned": defaults,
                 **{f"{mode}, tuned": modes for mode in MODES},
                 **{f"{mode}, untuned": None for mode in MODES},
@@ -85,7 +87,9 @@ def report(found):
     rows = []
     for label in adaptive:
         right = [found[label][name][abs(found[label][name].miss) <= 1] for name in NAMES]
-        rows.append([label, *(f"{core_width(ak.to_numpy(v.miss / v.z_err))[0]:.2f}" for v in right)])
+        rows.append(
+            [label, *(f"{core_width(ak.to_numpy(v.miss / v.z_err))[0]:.2f}" for v in right)]
+        )
     table("Core width of the pulls", ["method", *NAMES], rows)
 
     rows = []

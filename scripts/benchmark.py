@@ -38,8 +38,13 @@ def main():
     parser.add_argument("folder", nargs="?", default=data, help="of the samples (default: data/)")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     arguments = parser.parse_args()
-    samples = {170: load(arguments.folder, "ttbar_mu20"), 1200: load(arguments.folder, "ttbar_mu200")}
-    versions = f"Python {platform.python_version()}, numba {numba.__version__}, numpy {np.__version__}"
+    samples = {
+        170: load(arguments.folder, "ttbar_mu20"),
+        1200: load(arguments.folder, "ttbar_mu200"),
+    }
+    versions = (
+        f"Python {platform.python_version()}, numba {numba.__version__}, numpy {np.__version__}"
+    )
     print(f"{processor()}; {versions}")
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.only:

@@ -34,7 +34,12 @@ def against_sorting(_samples, _scratch):
         small, large, growth = [draw(10_000) for _ in range(10)], [draw(100_000)], {}
         for name in names:
             function = partial(getattr(estimators, name), **OPTIONS.get(name, {}))
-            times = race({"small": repeated(function, small), "large": repeated(function, large)}, 5)
+            times = race(
+                {"small": repeated(function, small), "large": repeated(function, large)}, 5
+            )
             growth[name] = 10 * times["large"] / times["small"]
         worst = max(growth, key=growth.get)
-        yield [f"steepest growth from n = 10,000 to 100,000, {label}", f"{growth[worst]:.1f} (`{worst}`)"]
+        yield [
+            f"steepest growth from n = 10,000 to 100,000, {label}",
+            f"{growth[worst]:.1f} (`{worst}`)",
+        ]

@@ -40,7 +40,9 @@ def write(events, n_events, scratch):
 
 def python(*arguments, **environment):
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | environment)
+    return subprocess.run(
+        command, check=True, capture_output=True, text=True, env=os.environ | environment
+    )
 
 
 def against_reading(samples, scratch):
@@ -73,13 +75,28 @@ def against_reading(samples, scratch):
 
     t = race(
         {
-            "tune": partial(python, "-m", "zvertex", "tune", medium, *one_mode, "-o", scratch / "t.json", "--force"),
+            "tune": partial(
+                python,
+                "-m",
+                "zvertex",
+                "tune",
+                medium,
+                *one_mode,
+                "-o",
+                scratch / "t.json",
+                "--force",
+            ),
             "find": partial(find, medium, *one_mode),
         },
         3,
     )
-    n_trials = len(zvertex.Config.load(scratch / "t.json").tuning["fsmw"]["curves"]["fraction"]["values"])
-    yield ["the same for fsmw as commands, start-up included", f"{n_trials * t['find'] / t['tune']:.1f}"]
+    n_trials = len(
+        zvertex.Config.load(scratch / "t.json").tuning["fsmw"]["curves"]["fraction"]["values"]
+    )
+    yield [
+        "the same for fsmw as commands, start-up included",
+        f"{n_trials * t['find'] / t['tune']:.1f}",
+    ]
 
     imports = partial(python, "-c", "import uproot, numba")
     t = race({"find": partial(find, small), "imports": imports}, 5)
@@ -108,5 +125,10 @@ def memory(samples, scratch):
         run = partial(python, "-c", PEAK_MEMORY, *arguments)
         seconds = race({"find": run}, 1)["find"]
         megabytes = int(run().stdout.split()[-1]) / 1000
-        yield [f"{n_events:,} events", f"{megabytes:.0f} MB", f"{seconds:.1f} s", f"{1e6 * seconds / n_events:.0f} µs"]
+        yield [
+            f"{n_events:,} events",
+            f"{megabytes:.0f} MB",
+            f"{seconds:.1f} s",
+            f"{1e6 * seconds / n_events:.0f} µs",
+        ]
         path.unlink()

@@ -68,7 +68,10 @@ def against_baseline(samples, scratch):
         }
         times = race(calls | {(name, 2): call for name, call in paired.items()}, 12)
         columns.append(
-            {n: f"{times['C++ baseline'] / times[n]:.2f}× ({1e6 * times[n] / len(z):.1f} µs)" for n in calls}
+            {
+                n: f"{times['C++ baseline'] / times[n]:.2f}× ({1e6 * times[n] / len(z):.1f} µs)"
+                for n in calls
+            }
             | {f"{n}: two threads against one": f"{times[n] / times[n, 2]:.2f}×" for n in paired}
         )
     yield ["speed against the baseline (time per event)", *(f"{n} tracks" for n in samples)]
@@ -116,6 +119,13 @@ def cliffs(samples, _scratch):
             for case in list(inputs)[1:]:
                 cell = ratios.setdefault(case, {}).setdefault(name, [])
                 cell.append(f"{per_track[case] / per_track['usual']:.1f}")
-    yield ["time per track over the usual, at 170 / 1200", "FSMW weight", "FSMW count", "HISTMW", "EPDFMW", "adaptive"]
+    yield [
+        "time per track over the usual, at 170 / 1200",
+        "FSMW weight",
+        "FSMW count",
+        "HISTMW",
+        "EPDFMW",
+        "adaptive",
+    ]
     for case, cells in ratios.items():
         yield [case, *(" / ".join(cell) for cell in cells.values())]

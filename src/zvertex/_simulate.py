@@ -89,7 +89,7 @@ def _spectrum(random: np.random.Generator, n: int, scale: float, slope: float) -
 
 
 def simulate(n_events: int, *, pileup: float = 20, fakes: float = 0.5, seed: int = 0) -> Any:
-    """Toy events in memory: the lists `z`, `pt` and `z_err`, and the numbers `truth` and `n_pileup`.
+    """Toy events: the lists `z`, `pt` and `z_err`, and the numbers `truth` and `n_pileup`.
 
     `pileup` and `fakes` are the mean numbers of other collisions and of fake tracks per event. The
     same arguments give the same events.

@@ -10,7 +10,7 @@ from zvertex._types import Array, Offsets
 
 @dataclass(frozen=True)
 class Tracks:
-    """Flat columns in mm and GeV; event i owns `offsets[i]:offsets[i + 1]`, and `offsets[0]` is 0."""
+    """Flat columns in mm and GeV. Event i owns `offsets[i]:offsets[i + 1]`, from 0 on."""
 
     offsets: Offsets
     z: Array

@@ -25,8 +25,8 @@ class _ReadJob:
 def read(files: Files, **options: Unpack[Options]) -> Any:
     """All events of the files, in memory, in mm and GeV whatever the layout.
 
-    Each record has the lists `z` and `pt` and, if any file has them, the list `z_err` and the number
-    `truth`. `tune` and `compare` take such an array in place of files.
+    Each record has the lists `z` and `pt` and, if any file has them, the list `z_err` and the
+    number `truth`. `tune` and `compare` take such an array in place of files.
     """
     with open_batch(files, Needs(z_err=True, truth_if_present=True), options) as batch:
         parts = list(batch.results(_ReadJob()))

@@ -131,8 +131,8 @@ class _Shape:
         counts = np.diff(self.offsets)
         if counts.max(initial=0) > MAX_TRACKS_PER_EVENT:
             raise DataError(
-                f"entry {self.entries[counts.argmax()]} has {counts.max():,} tracks, over the limit "
-                f"of {MAX_TRACKS_PER_EVENT:,} per event. Check that --z and --event are right."
+                f"entry {self.entries[counts.argmax()]} has {counts.max():,} tracks, over the "
+                f"limit of {MAX_TRACKS_PER_EVENT:,} per event. Check --z and --event."
             )
 
     def per_track(self, flag: str, text: str, value: Any) -> Array:

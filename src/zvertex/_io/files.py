@@ -48,7 +48,9 @@ class RootFile:
         weakref.finalize(self, self._directory.close)
         self._trees: dict[str, Tree] = {}
         classes = self._directory.classnames(cycle=False)
-        self.tree_names = [name for name, kind in classes.items() if kind in _TREE_CLASSES]
+        self.tree_names: list[str] = [
+            name for name, kind in classes.items() if kind in _TREE_CLASSES
+        ]
         header = self._directory.file
         self.identity = f"{header.hex_uuid} {header.fEND} {_stamp(path)}"
 

@@ -1,4 +1,4 @@
-"""Where experiments keep their tracks. Each field lists expressions; the first that fits is used."""
+"""Where experiments keep their tracks. Of a field's choices, the first that fits is used."""
 
 from dataclasses import dataclass
 

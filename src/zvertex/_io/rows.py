@@ -37,7 +37,7 @@ def event_numbers(tree: Tree, columns: tuple[str, ...], start: int, stop: int) -
         if values.ndim != 1 or np.isnan(numbers := ak.to_numpy(values)).any():
             raise DataError(f"--event {name} must have one number in every entry. Name another.")
         arrays.append(numbers)
-    return np.rec.fromarrays(arrays)  # type: ignore[no-any-return,unused-ignore]
+    return np.asarray(np.rec.fromarrays(arrays))
 
 
 def first_rows(numbers: Array) -> Offsets:

@@ -5,17 +5,19 @@ import numpy as np
 from zvertex._io.events import Events
 from zvertex._io.options import InputOptions
 from zvertex._io.selection import Selection
+from zvertex._tracks import Tracks
 from zvertex._types import Array
 
 _SAMPLE = 20_000
 _MIN_EVENTS = 8
+_HIGHEST_MEDIAN_PT = 150.0  # GeV
+_LEAST_SPREAD = 12.0  # mm
 
 
 def unit_doubts(events: Events, selection: Selection, options: InputOptions) -> list[str]:
     doubts = []
-    pt = _sample(events.tracks.pt)
-    typical_pt = float(np.median(pt[pt > 0])) if np.count_nonzero(pt > 0) >= 5 else 1.0
-    if not 0.02 < typical_pt < 150:
+    typical_pt = _typical_pt(events.tracks)
+    if not 0.02 < typical_pt < _HIGHEST_MEDIAN_PT:
         likely = "MeV" if typical_pt > 1 and selection.momentum_unit == "GeV" else "another unit"
         doubts.append(
             f"pT, read as {selection.momentum_unit}, has a median of {typical_pt:.3g} GeV and "
@@ -28,11 +30,15 @@ def unit_doubts(events: Events, selection: Selection, options: InputOptions) -> 
     is_assumed = options.length_unit is None and (
         selection.layout in (None, "flat") or options.z is not None
     )
-    if spread > 250 or (is_assumed and 0 < spread < 12):
-        likely = "cm or m" if spread < 12 and selection.length_unit == "mm" else "another unit"
+    if spread > 250 or (is_assumed and 0 < spread < _LEAST_SPREAD):
+        likely = (
+            "cm or m"
+            if spread < _LEAST_SPREAD and selection.length_unit == "mm"
+            else "another unit"
+        )
         doubts.append(
-            f"z, read as {selection.length_unit}, spreads over {spread:.3g} mm where the LHC's beam "
-            f"spot has 35 to 60, and looks like {likely}. Check or confirm it with --length-unit."
+            f"z, read as {selection.length_unit}, spreads over {spread:.3g} mm where the LHC's "
+            f"beam spot has 35 to 60, and looks like {likely}. Set or confirm --length-unit."
         )
     for name, vertices in {"truth": events.truth, **events.references}.items():
         other = 0.0 if vertices is None else _spread(_sample(vertices))
@@ -42,6 +48,17 @@ def unit_doubts(events: Events, selection: Selection, options: InputOptions) -> 
                 "units seem to differ. Scale one in its expression, as in 'z * 10'."
             )
     return doubts
+
+
+def likely_units(tracks: Tracks) -> dict[str, str]:
+    """For LHC tracks that were read as mm and GeV, the options that would fit them better."""
+    units = {"momentum_unit": "MeV"} if _typical_pt(tracks) > _HIGHEST_MEDIAN_PT else {}
+    return units | ({"length_unit": "cm"} if 2 < _spread(_sample(tracks.z)) < _LEAST_SPREAD else {})
+
+
+def _typical_pt(tracks: Tracks) -> float:
+    pt = _sample(tracks.pt)
+    return float(np.median(pt[pt > 0])) if np.count_nonzero(pt > 0) >= 5 else 1.0
 
 
 def _sample(values: Array) -> Array:

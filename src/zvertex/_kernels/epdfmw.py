@@ -6,7 +6,7 @@ import numpy as np
 
 from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
 from zvertex._kernels.events import load_tracks
-from zvertex._kernels.jit import at, kernel, relaxed_step, step
+from zvertex._kernels.jit import at, kernel, relaxed_step, step, whole
 from zvertex._kernels.scans import count_up_to, longest
 from zvertex._kernels.sort import sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
@@ -40,7 +40,7 @@ def density_mode(
     for i in range(n):
         total = sums[at(i + 1)] = total + weights[i]
     best = _likely_peak(z, sums, bandwidth)
-    expand(z, weights, best, bandwidth, np.int64(1), cells)
+    expand(z, weights, best, bandwidth, whole(1), cells)
     highest = cells.series[0] * _SURELY
 
     i, stride, covered = 0, 8, -np.inf

@@ -66,7 +66,8 @@ def mode_by_weight(z: Doubles, weights: Doubles, fraction: float, space: RunSpac
             summed_total = sums[m]
         needed = fraction * (sums[m] - sums[0]) * SLACK
         if m == 3 and run[1] - run[0] == run[2] - run[1]:
-            if (sums[2] >= sums[0] + needed) == (sums[3] >= sums[1] + needed):
+            both_or_neither = (sums[2] >= sums[0] + needed) == (sums[3] >= sums[1] + needed)
+            if both_or_neither:  # then both pairs are candidates, and they tie
                 return float(run[1])
         start, m = _shortest_run(run, sums, needed, space)
         first += start

@@ -16,6 +16,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # An unsigned index spares numba's test for counting from the end: `values[at(i)]`.
 at: Callable[[Any], Any] = np.uint64
+# numba would compile a step once more for each literal that it is called with: `step(whole(0))`.
+whole: Callable[[Any], Any] = np.int64
 
 
 def _compile(function: _Function, **options: object) -> _Function:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, inlined_step, step
+from zvertex._kernels.jit import allocating_step, at, inlined_step, step, whole
 from zvertex._kernels.network import BLOCK, sort_keys
 from zvertex._kernels.scans import copy, extremes
 from zvertex._types import Array, Doubles
@@ -42,7 +42,7 @@ def sort_pairs(major: Doubles, minor: Doubles, space: SortSpace) -> None:
     if _in_order(major, minor):
         return
     pending = space.pending
-    top = _defer(major, minor, np.int64(0), len(major), np.int64(0), pending, np.int64(0))
+    top = _defer(major, minor, whole(0), len(major), whole(0), pending, whole(0))
     while top:
         top -= 2
         start, stop = pending[top], pending[top + 1]
@@ -156,9 +156,9 @@ def _split_into_buckets(
         place = ends[at(bucket)]
         major[place], minor[place] = value, space.spare_minor[i]
         ends[at(bucket)] = place + 1
-    start = np.int64(0)
+    start = whole(0)
     for bucket in range(n_buckets):
-        stop = np.int64(ends[bucket])
+        stop = whole(ends[bucket])
         top = _defer(major, minor, start, stop, origin, space.pending, top)
         start = stop
     return top

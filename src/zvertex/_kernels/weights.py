@@ -14,9 +14,9 @@ def weigh_into(pt: Array, power: float, cap: float, min_pt: float, out: Doubles)
         # pow() would cost more than the whole search; products and a root are vectorised.
         bits = int(halves)
         for i in range(len(pt)):
-            x = np.float64(pt[i])
-            usable = (x >= min_pt) & (x > 0) & (x < np.inf)
-            x = x if x < cap else cap
+            raw = np.float64(pt[i])
+            usable = (raw >= min_pt) & (raw > 0) & (raw < np.inf)
+            x = raw if raw < cap else cap
             square = x * x
             weight = (x if bits & 2 else 1.0) * (square if bits & 4 else 1.0)
             weight *= square * square if bits & 8 else 1.0
@@ -26,8 +26,8 @@ def weigh_into(pt: Array, power: float, cap: float, min_pt: float, out: Doubles)
             out[i] = weight if usable else 0.0
     else:
         for i in range(len(pt)):
-            x = np.float64(pt[i])
-            out[i] = min(x, cap) ** power if x >= min_pt and 0 < x < np.inf else 0.0
+            raw = np.float64(pt[i])
+            out[i] = min(raw, cap) ** power if raw >= min_pt and 0 < raw < np.inf else 0.0
 
 
 @kernel

@@ -114,8 +114,9 @@ def _display(comparison: Comparison, display: Display) -> str:
     draw = partial(plot.event, display.z, display.pt, truth=display.truth, found=found)
     zoom = 1.5 * comparison.window
     others = ", ".join(f"{n} {z:.3f}" for n, z in display.found.items() if n not in found)
+    title = f"{Path(display.source).name}, entry {display.entry}: {leader} {verdict}"
     return (
-        f"<h3>{_text(f'{Path(display.source).name}, entry {display.entry}: {leader} {verdict}')}</h3>"
+        f"<h3>{_text(title)}</h3>"
         f'<div class="grid">{_figure(draw, "The whole event, weighted by pT.", (5.6, 3.2))}'
         f"{_figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', (5.6, 3.2))}</div>"
         + (f'<p class="quiet">Truth {display.truth:.3f} mm; {_text(others)}.</p>' if others else "")

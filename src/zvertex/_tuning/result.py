@@ -11,8 +11,8 @@ from zvertex._table import Table
 class Tuning(Config):
     """The `Config` that `tune` returns.
 
-    `tuning[method]` has the scores `cross_validated`, `training` and `before_tuning`, and the scan's
-    `curves`.
+    `tuning[method]` has the scores `cross_validated`, `training` and `before_tuning`, and the
+    scan's `curves`.
     """
 
     def _table(self) -> Table:
@@ -23,11 +23,12 @@ class Tuning(Config):
             shown = " ".join(
                 f"{key.removeprefix('resolution_')}={_short(settings[key])}" for key in tuned
             )
+            percent = 100 * held_out["efficiency"]
             rows.append(
                 [
                     name,
                     shown,
-                    f"{100 * held_out['efficiency']:.2f} ± {100 * held_out['efficiency_error']:.2f}",
+                    f"{percent:.2f} ± {100 * held_out['efficiency_error']:.2f}",
                     f"{100 * record['before_tuning']['efficiency']:.2f}",
                     f"{held_out['rmse']:.3f}",
                     f"{record['before_tuning']['rmse']:.3f}",

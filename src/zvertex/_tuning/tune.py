@@ -50,9 +50,9 @@ def tune(
 
     A weighted mode's parameter is scanned for the least "rmse", as in the paper, or the highest
     "efficiency" within `window` mm; with `tune_weights` so are power and cap. `scan` replaces or
-    adds lists of values, as in `{"fraction": [0.1, 0.2, 0.3]}`. The adaptive finder learns its score
-    by maximum likelihood, whatever the objective. `config` gives the settings that are not tuned.
-    `seed` decides the folds of the cross-validation.
+    adds lists of values, as in `{"fraction": [0.1, 0.2, 0.3]}`. The adaptive finder learns its
+    score by maximum likelihood, whatever the objective. `config` gives the settings that are not
+    tuned. `seed` decides the folds of the cross-validation.
     """
     names = method_names(methods, DEFAULT_METHODS)
     _checks.choice("objective", objective, ("rmse", "efficiency"))
@@ -108,7 +108,7 @@ def _check_enough(counts: Array, batch: Batch) -> None:
     n_known, n_unknown, n_usable = counts
     if n_usable < N_FOLDS:
         raise DataError(
-            f"{batch.describe()}: tuning needs at least {N_FOLDS} events with tracks and truth, but "
+            f"{batch.describe()}: tuning needs {N_FOLDS} events with tracks and truth, but "
             f"of {n_known + n_unknown} events {n_known} have truth and {n_usable} also tracks. "
             "Check --truth and --cut, or give more events."
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 from zvertex import estimators
 from zvertex._figures import COLOURS
+from zvertex._table import Table
 from zvertex.studies._models import DISTRIBUTIONS, ESTIMATORS, Estimator
 from zvertex.studies._monte_carlo import simulate_cells
 from zvertex.studies._study import Plan, Row, Study, agreement, beside_paper, pivot, where
@@ -23,7 +24,7 @@ _INITIALISATIONS = {
 
 def contamination(plan: Plan) -> Study:
     rows = simulate_cells(plan, DISTRIBUTIONS, ESTIMATORS)
-    tables = {}
+    tables: dict[str, Table] = {}
     for statistic, label in _STATISTICS.items():
         for distribution in DISTRIBUTIONS:
             cells = where(rows, statistic=statistic, distribution=distribution.name)

@@ -1,4 +1,4 @@
-"""Bias, standard error and RMSE of estimators on contaminated samples, against the paper's cells."""
+"""Bias, standard error and RMSE on contaminated samples, against the paper's cells."""
 
 import csv
 import functools

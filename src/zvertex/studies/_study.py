@@ -87,8 +87,8 @@ def agreement(rows: Sequence[Row]) -> str:
     if not verdicts:
         return "The paper printed no values for these cases."
     return (
-        f"{sum(verdicts):,} of {len(verdicts):,} values ({sum(verdicts) / len(verdicts):.1%}) agree "
-        "with the paper's, shown in parentheses, within Monte Carlo error; ! marks the others."
+        f"{sum(verdicts):,} of {len(verdicts):,} values ({sum(verdicts) / len(verdicts):.1%}) "
+        "agree with the paper's, shown in parentheses, within Monte Carlo error; ! marks the rest."
     )
 
 

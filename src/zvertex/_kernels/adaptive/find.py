@@ -57,14 +57,22 @@ def adaptive(
             row = out[event, rank]
             if rank < n_found:
                 copy(found[order[rank], : len(row)], row)
-                row[N_VERTEX_TRACKS], row[SUM_PT2] = count_members(zs, pts, errors, settings, row[Z], shares)
+                row[N_VERTEX_TRACKS], row[SUM_PT2] = count_members(
+                    zs, pts, errors, settings, row[Z], shares
+                )
             else:
                 row[:] = np.nan
 
 
 @step
 def _find_candidates(
-    pool: Pool, n_tracks: int, settings: Settings, coefficients: Doubles, runs: RunSpace, shares: Doubles, found: Doubles
+    pool: Pool,
+    n_tracks: int,
+    settings: Settings,
+    coefficients: Doubles,
+    runs: RunSpace,
+    shares: Doubles,
+    found: Doubles,
 ) -> int:
     weigh_into(pool.pt[:n_tracks], settings.power, settings.cap, 0.0, pool.weights)
     for i in range(n_tracks):
@@ -116,7 +124,7 @@ def _nearest(z: Doubles, target: float) -> int:
 
 @step
 def _rank(found: Doubles, window: float, order: Array) -> None:
-    """Order the candidates and set their confidence. A score is the log odds against "none of them"."""
+    """Order them and set their confidence. A score is the log odds against "none of them"."""
     top = 0.0
     for i in range(len(found)):
         score = found[i, SCORE]

@@ -4,13 +4,15 @@ import numpy as np
 
 from zvertex._kernels.adaptive.fit import MEMBER_CHI2, membership
 from zvertex._kernels.adaptive.tracks import Settings, is_usable, variance_of
-from zvertex._kernels.jit import kernel, step
+from zvertex._kernels.jit import kernel, step, whole
 from zvertex._kernels.scans import add_exactly
 from zvertex._types import Array, Doubles, Offsets
 
 
 @step
-def _chi2s(z: Array, pt: Array, z_err: Array, settings: Settings, vertex: float, out: Doubles) -> None:
+def _chi2s(
+    z: Array, pt: Array, z_err: Array, settings: Settings, vertex: float, out: Doubles
+) -> None:
     """Of each track to the vertex; infinite for one that is unusable or out of reach."""
     for i in range(len(z)):
         distance, error = z[i] - vertex, np.float64(z_err[i]) if len(z_err) else 0.0
@@ -33,7 +35,7 @@ def count_members(
     total = error = 0.0
     for i in range(count):
         total, error = add_exactly(total, error, work[i] * work[i])
-    return np.int64(count), total + error if total < np.inf else total
+    return whole(count), total + error if total < np.inf else total
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, inlined_step, step
+from zvertex._kernels.jit import allocating_step, at, inlined_step, step, whole
 from zvertex._kernels.scans import move
 from zvertex._kernels.sort import SortSpace, sort_pairs
 from zvertex._types import Array, Doubles
@@ -60,7 +60,7 @@ def fill(
     pool: Pool, z: Array, pt: Array, z_err: Array, settings: Settings, sorting: SortSpace
 ) -> int:
     """Sort the usable tracks into the pool and return their number. `z_err` may be empty."""
-    n = 0
+    n = whole(0)
     for i in range(len(z)):
         pool.z[at(n)], pool.rows[at(n)] = z[i] + 0.0, i
         n += is_usable(z[i], pt[i], settings)
@@ -68,7 +68,7 @@ def fill(
     _gather(pool, n, pt, z_err, settings)
     if _reorder_ties(pool, n, sorting):
         _gather(pool, n, pt, z_err, settings)
-    return n
+    return int(n)
 
 
 @step

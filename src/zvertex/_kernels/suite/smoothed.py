@@ -6,7 +6,7 @@ import numpy as np
 
 from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
 from zvertex._kernels.epdfmw import density_mode
-from zvertex._kernels.jit import allocating_step, step
+from zvertex._kernels.jit import allocating_step, step, whole
 from zvertex._kernels.scans import count_up_to
 from zvertex._kernels.suite.moments import MAD_TO_SIGMA, median, raw_mad, standard_deviation
 from zvertex._kernels.suite.windows import hsm
@@ -79,7 +79,7 @@ def _distance_to_level(
     """
     distance = 0.0
     for _ in range(len(x) + 1000):
-        expand(x, ones, peak + direction * distance, bandwidth, np.int64(2), cells)
+        expand(x, ones, peak + direction * distance, bandwidth, whole(2), cells)
         if not cells.series[0] > level:
             break
         slope = direction * cells.series[1] / cells.series[0]

@@ -9,7 +9,10 @@ from zvertex._kernels.suite.moments import mean
 from zvertex._types import Doubles
 
 # The expected shorth length of 2 to 19 standard normal values, from 2,000,000 samples each.
-_SMALL_SHORTHS = (1.129, 0.454, 0.246, 0.647, 0.466, 0.759, 0.608, 0.834, 0.706, 0.887, 0.777, 0.929, 0.832, 0.961, 0.876, 0.988, 0.912, 1.011)  # fmt: skip
+_SMALL_SHORTHS = (
+    1.129, 0.454, 0.246, 0.647, 0.466, 0.759, 0.608, 0.834, 0.706,
+    0.887, 0.777, 0.929, 0.832, 0.961, 0.876, 0.988, 0.912, 1.011,
+)  # fmt: skip
 
 
 @relaxed_step("nnan", "nsz")

@@ -1,0 +1,85 @@
+"""Paths, and ways to write and read the files that tests need."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+import uproot
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "data"
+EXPECTED = ROOT / "tests" / "data"
+SAMPLES = ("ttbar_mu20", "vbfhinv_mu20", "zmumu_mu60", "ttbar_mu200")
+
+
+def write_tree(path, branches, tree="events", kind="ttree", basket=None, mode=uproot.recreate):
+    branches = {name: ak.to_packed(ak.Array(values)) for name, values in branches.items()}
+    types = {name: values.type.content for name, values in branches.items()}
+    n = len(next(iter(branches.values())))
+    with mode(Path(path)) as file:
+        made = (file.mktree if kind == "ttree" else file.mkrntuple)(tree, types)
+        for start in range(0, n, basket or max(n, 1)):
+            stop = start + (basket or n)
+            made.extend({name: ak.to_packed(v[start:stop]) for name, v in branches.items()})
+    return str(path)
+
+
+def flat(events):
+    return {
+        "track_z": events.z,
+        "track_pt": events.pt,
+        "track_z_err": events.z_err,
+        "true_z": events.truth,
+        "event": np.arange(len(events)) + 1000,
+    }
+
+
+def vertices(path):
+    with open(path, "rb") as stream, uproot.open(stream) as file:
+        records = file["vertices"].arrays()
+        return {name: ak.to_numpy(records[name]) for name in records.fields}
+
+
+def metadata(path):
+    with uproot.open(path) as file:
+        return json.loads(file["zvertex"])
+
+
+def assert_identical(columns, others):
+    assert columns.keys() == others.keys()
+    for name, column in columns.items():
+        assert column.dtype == others[name].dtype, name
+        assert column.tobytes() == others[name].tobytes(), name
+
+
+def assert_close(actual, expected, tolerance=1e-12):
+    actual, expected = (
+        ak.to_numpy(ak.ravel(a)) if isinstance(a, ak.Array) else a for a in (actual, expected)
+    )
+    np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance)
+
+
+def damage_last_basket(path, branch="track_z"):
+    with uproot.open(path) as file:
+        found = file["events"][branch]
+        place = int(found.member("fBasketSeek")[found.num_baskets - 1])
+    with open(path, "r+b") as stream:
+        stream.seek(place + 120)
+        stream.write(b"\xff" * 200)
+
+
+def python(*arguments, **environment):
+    """Run a new interpreter, which must succeed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr
+    return done

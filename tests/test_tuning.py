@@ -1,0 +1,142 @@
+import awkward as ak
+import numpy as np
+import pytest
+from helpers import DATA, SAMPLES, flat, vertices, write_tree
+
+import zvertex
+from zvertex._tuning import tally, tune
+from zvertex._tuning.scan import broad_minimum
+
+pytestmark = pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+
+
+def test_curves_are_what_separate_passes_give(vbf):
+    tuning = zvertex.tune(
+        vbf, methods=["fsmw"], tune_weights=True, objective="efficiency", window=0.5
+    )
+    settings, record = tuning.methods["fsmw"], tuning.tuning["fsmw"]
+    assert list(record["curves"]) == ["fraction", "power", "cap"]
+    for name, curve in record["curves"].items():
+        for value, efficiency, rmse in zip(*curve.values(), strict=True):
+            config = {"fsmw": settings | {name: value}}
+            misses = zvertex.find(vbf.z, vbf.pt, method="fsmw", config=config).z - vbf.truth
+            assert efficiency == pytest.approx(ak.mean(abs(misses) <= 0.5), abs=1e-6)
+            assert rmse == pytest.approx(np.sqrt(ak.mean(misses**2)), abs=1e-6)
+    assert record["cross_validated"]["efficiency"] > record["before_tuning"]["efficiency"] + 0.03
+
+
+def test_the_objective_decides(ttbar):
+    def width(**options):
+        return zvertex.tune(ttbar, methods=["histmw"], **options).methods["histmw"]["bin_width"]
+
+    assert width(objective="efficiency", window=0.05) < 0.15 < width(objective="rmse", window=0.05)
+
+
+def test_cross_validation_is_not_flattered_by_noise(vbf):
+    """With another event's truth nothing can be learnt, but the best of many trials looks good."""
+    noise = ak.with_field(vbf, np.roll(ak.to_numpy(vbf.truth), 1), "truth")
+    options = {"methods": ["histmw"], "objective": "efficiency", "tune_weights": True, "window": 20}
+    records = [zvertex.tune(noise, seed=s, **options).tuning["histmw"] for s in (0, 0, 1, 2)]
+    assert records[0] == records[1]
+    held_out = [record["cross_validated"]["efficiency"] for record in records]
+    assert len(set(held_out)) > 1
+    assert np.mean(held_out) < records[0]["training"]["efficiency"]
+
+
+def test_a_broad_optimum_beats_a_lucky_spike():
+    loss = np.array([9, 9, 1, 9, 9, 4, 3, 3, 3, 4, 9.0])
+    assert broad_minimum(loss, loss) == 7
+    plateau = np.array([5, 0, 0, 0, 0, 0, 0, 0, 5.0])
+    assert broad_minimum(plateau, plateau) == 4
+
+
+def test_failing_on_a_hard_event_does_not_pay():
+    residuals = np.array([[0.1, 30, np.nan], [0.1, np.nan, np.nan]])
+    sums = tally.tally(residuals, np.array([5, 80, np.nan]), np.arange(3), 1.0).sum(axis=0)
+    assert tally.mean_square(sums) == pytest.approx([(0.01 + 900) / 2, (0.01 + 6400) / 2])
+    assert tally.efficiency(sums) == pytest.approx([1 / 3, 1 / 3])
+
+
+def test_warnings(vbf):
+    with pytest.warns(zvertex.ZvertexWarning, match="0.008, is at the edge"):
+        zvertex.tune(vbf, methods=["fsmw"], scan={"fraction": [0.008, 0.001, 0.002]})
+    with pytest.warns(zvertex.ZvertexWarning, match="only 30 events"):
+        zvertex.tune(vbf[:30], methods=["fsmw"])
+
+
+def test_what_cannot_be_tuned(toy, cli):
+    path = write_tree("data.root", {"track_z": toy.z, "track_pt": toy.pt})
+    assert "data.root: it has no true vertex" in cli("tune", path, "-o", "t.json", status=1).err
+    path = write_tree("nan.root", flat(toy) | {"true_z": toy.truth * np.nan})
+    assert "of 60 events 0 have truth" in cli("tune", path, "-o", "t.json", status=1).err
+    assert "nothing to tune" in cli("tune", path, "-o", "t.json", "--method", "mean", status=2).err
+    assert (
+        "no setting" not in cli("tune", path, "-o", "t.json", "--scan", "fraction=2", status=2).err
+    )
+    assert "'fractio'" in cli("tune", path, "-o", "t.json", "--scan", "fractio=0.1", status=2).err
+
+
+def test_find_uses_the_saved_settings(vbf, cli):
+    path = DATA / "vbfhinv_mu20.root"
+    table = cli(
+        "tune",
+        path,
+        "-o",
+        "t.json",
+        "--method",
+        "fsmw",
+        "--method",
+        "adaptive",
+        "--set",
+        "min_pt=1",
+    ).out
+    assert "cross-validated" in table
+    config = zvertex.Config.load("t.json")
+    for method in config.methods:
+        assert config.methods[method]["min_pt"] == 1
+        cli("find", path, "-o", "out.root", "--config", "t.json", "--method", method, "--force")
+        efficiency = np.mean(np.abs(vertices("out.root")["z"] - ak.to_numpy(vbf.truth)) <= 1)
+        assert efficiency == pytest.approx(config.tuning[method]["training"]["efficiency"])
+
+
+def test_the_resolution_model_is_recovered_without_errors():
+    random, n = np.random.default_rng(0), 1500
+    truth, pt = random.normal(0, 50, n), 1 + random.exponential(3, (n, 60))
+    z = truth[:, None] + random.standard_t(5, (n, 60)) * np.hypot(0.1, 0.4 / pt)
+    z[:, 20:] = truth[:, None] + random.uniform(-20, 20, (n, 40))
+    events = ak.zip(
+        {"z": ak.from_regular(z), "pt": ak.from_regular(pt), "truth": truth}, depth_limit=1
+    )
+    tuning = zvertex.tune(events, methods=["adaptive"])
+    assert tuning.methods["adaptive"]["resolution_constant"] == pytest.approx(0.1, rel=0.1)
+    assert tuning.methods["adaptive"]["resolution_scattering"] == pytest.approx(0.4, rel=0.1)
+    found = zvertex.find(events.z, events.pt, config=tuning)
+    assert 1.4826 * np.median(np.abs((found.z - truth) / found.z_err)) == pytest.approx(1, abs=0.1)
+
+
+def test_the_score_is_learnt_from_a_bounded_sample(monkeypatch):
+    """Here the signal is the vertex with many soft tracks, which the defaults would not pick."""
+    monkeypatch.setattr(tune, "_RANKING_EVENTS", 500)
+    random, n = np.random.default_rng(0), 2000
+    truth, decoy = random.normal(0, 50, (2, n, 1))
+    z = np.hstack([np.tile(truth, 15), np.tile(decoy, 4)]) + random.normal(0, 0.05, (n, 19))
+    pt = np.hstack([random.uniform(1, 2, (n, 15)), random.uniform(10, 20, (n, 4))])
+    events = ak.zip({"z": z, "pt": pt, "z_err": z * 0 + 0.05, "truth": truth[:, 0]}, depth_limit=1)
+    record = zvertex.tune(events, methods=["adaptive"]).tuning["adaptive"]
+    assert 400 < record["cross_validated"]["n_events"] < 600
+    assert record["before_tuning"]["efficiency"] < 0.1
+    assert record["cross_validated"]["efficiency"] > 0.98
+
+
+def test_tuned_fsmw_is_within_a_point_of_amvf(shared):
+    losses = []
+    for name in SAMPLES:
+        path = shared / "samples" / f"{name}.root"
+        tuning = zvertex.tune(path, methods=["fsmw"], tune_weights=True, objective="efficiency")
+        scores = zvertex.compare(path, methods=["fsmw"], references=["amvf_z"]).scores
+        losses.append(
+            scores["amvf_z"].efficiency - tuning.tuning["fsmw"]["cross_validated"]["efficiency"]
+        )
+        if paper := {"ttbar_mu20": 0.9895, "vbfhinv_mu20": 0.7665}.get(name):
+            assert scores["fsmw"].efficiency == paper
+    assert np.mean(losses) < 0.01
