@@ -120,7 +120,11 @@ def test_dask_survives_a_killed_worker(files, serial, cli):
 def test_kill_then_resume(files, serial, cli, how):
     command = ["find", *files, "-o", "out.root", "--chunk-size", "2", "--workers", "1"]
     with subprocess.Popen(
-        [sys.executable, "-m", "zvertex", *command], stderr=subprocess.PIPE, text=True
+        [sys.executable, "-m", "zvertex", *command],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         wait_for(lambda: len(list(Path(".out.root.work").glob("*.npz"))) >= 20)
         run.send_signal(how)

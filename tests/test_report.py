@@ -37,7 +37,7 @@ def comparison(vbf):
 
 def test_the_page_is_whole_and_names_stay_text(vbf, cli):
     name, branch = "<script>alert(1)&.root", "_<i>$\\frac$"
-    write_tree("in.root", flat(vbf) | {branch: vbf.truth + 0.01}, kind="rntuple")
+    write_tree("in.root", flat(vbf) | {branch: vbf.truth + 0.01})
     Path("in.root").rename(name)
     cli("tune", name, "-o", "t.json", "--method", "fsmw")
     cli(

@@ -59,7 +59,7 @@ def test_sensitivity():
 def test_breakdown():
     cells = by(studies.run("breakdown", replicates=10, sizes=[100]), "estimator", "distribution")
     assert all(row["agrees"] for (name, _), row in cells.items() if name != "epdfm")
-    assert cells["epdfm", "normal"]["value"] < 0.4
+    assert cells["epdfm", "normal"]["value"] < 0.5  # all that the paper states for certain
 
 
 def test_workers_change_nothing():

@@ -25,11 +25,15 @@ def test_curves_are_what_separate_passes_give(vbf):
     assert record["cross_validated"]["efficiency"] > record["before_tuning"]["efficiency"] + 0.03
 
 
-def test_the_objective_decides(ttbar):
-    def width(**options):
-        return zvertex.tune(ttbar, methods=["histmw"], **options).methods["histmw"]["bin_width"]
-
-    assert width(objective="efficiency", window=0.05) < 0.15 < width(objective="rmse", window=0.05)
+def test_each_objective_wins_by_its_own_measure(vbf):
+    by_rmse, by_efficiency = (
+        zvertex.tune(vbf, methods=["histmw"], objective=name, window=0.05).tuning["histmw"][
+            "training"
+        ]
+        for name in ("rmse", "efficiency")
+    )
+    assert by_rmse["rmse"] < by_efficiency["rmse"]
+    assert by_rmse["efficiency"] < by_efficiency["efficiency"]
 
 
 def test_cross_validation_is_not_flattered_by_noise(vbf):
@@ -58,8 +62,10 @@ def test_failing_on_a_hard_event_does_not_pay():
 
 
 def test_warnings(vbf):
-    with pytest.warns(zvertex.ZvertexWarning, match="0.008, is at the edge"):
-        zvertex.tune(vbf, methods=["fsmw"], scan={"fraction": [0.008, 0.001, 0.002]})
+    with pytest.warns(zvertex.ZvertexWarning, match="power, 1, is at the edge"):
+        zvertex.tune(vbf, methods=["fsmw"], scan={"power": [1, 0, 0.5]})
+    with pytest.warns(zvertex.ZvertexWarning, match="points of efficiency"):
+        zvertex.tune(vbf, methods=["histmw"], scan={"bin_width": [5]})
     with pytest.warns(zvertex.ZvertexWarning, match="only 30 events"):
         zvertex.tune(vbf[:30], methods=["fsmw"])
 

@@ -7,10 +7,10 @@ from zvertex import _checks
 from zvertex._errors import import_extra, printable
 from zvertex._outputs import PathLike, atomic_output
 
-# Petroff's sequence for colour-vision deficiency (arXiv:2107.02270), which CMS and ATLAS use.
+# Petroff's accessible colours, with black where a reference follows five methods.
 COLOURS = (
     "#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6",
-    "#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd",
+    "#000000", "#a96b59", "#e76300", "#b9ac70", "#92dadd",
 )  # fmt: skip
 
 

@@ -42,12 +42,22 @@ def _series(
     for index, name in enumerate(names):
         misses = comparison.residuals[_checks.choice("method", name, comparison.residuals)]
         histograms = histograms_of({name: misses}, comparison.events["n_tracks"], comparison.window)
-        yield literal(name, 24), COLOURS[index % 10], [histograms[f"{name}/{k}"] for k in kinds]
+        yield literal(name, 16), COLOURS[index % 10], [histograms[f"{name}/{k}"] for k in kinds]
 
 
 def _finish(ax: Any, **labels: Any) -> Any:
     ax.set(**labels)
-    ax.legend(fontsize="small", frameon=False)
+    # Above the axes, where it cannot cover the data.
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=1.2,
+        handlelength=1.5,
+    )
     return ax
 
 
@@ -60,14 +70,18 @@ def residuals(
 ) -> Any:
     """Found minus true z: the core or, with `tails`, the whole beam spot on a log scale."""
     ax = axes_or_current(ax)
+    import hist
     import mplhep
 
     series = list(_series(comparison, methods, "tails" if tails else "core"))
     for label, colour, (histogram,) in series:
-        mplhep.histplot(histogram, ax=ax, label=label, color=colour, yerr=False, flow="none")
+        shown = (
+            histogram[3 : 118 : hist.rebin(5)] if tails else histogram
+        )  # keeps 0 in the middle of a bin
+        mplhep.histplot(shown, ax=ax, label=label, color=colour, yerr=False, flow="none")
     if tails:
         ax.set_ylim(0.6, 2 * len(comparison.events["truth"]))
-        return _finish(ax, yscale="log", xlim=(-250, 250), ylabel="events / 5 mm")
+        return _finish(ax, yscale="log", xlim=(-250, 250), ylabel="events / 25 mm")
     cores = [s.core_resolution for s in comparison.scores.values() if s.core_resolution > 0]
     half = float(np.clip(10 * min(cores, default=1.0), 0.08, 0.5))
     return _finish(ax, xlim=(-half, half), ylabel="events / 5 µm")
@@ -143,13 +157,13 @@ def tuning_curve(
         ax.axvline(chosen, color=COLOURS[2], linestyle=":", label=f"chosen: {chosen:g}")
     if finite.any() and values[finite].max() > 10 * values.min() > 0:
         ax.set_xscale("log")
+        ax.xaxis.get_major_locator().set_params(subs=(1, 3))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     unit = " [mm]" if parameter in _IN_MM else " [GeV]" if parameter in ("cap", "min_pt") else ""
     return _finish(
         ax,
-        title=literal(method),
-        xlabel=literal(parameter) + unit,
+        xlabel=literal(f"{method}: {parameter}") + unit,
         ylabel="efficiency [%]" if objective == "efficiency" else "RMSE [mm]",
     )
 
@@ -196,10 +210,8 @@ def event(
             marker=_MARKERS[index % 10],
             markersize=5,
             color=COLOURS[index % 10],
-            label=literal(name, 24) + ("" if np.isfinite(answer) else " (failed)"),
+            label=literal(name, 16) + ("" if np.isfinite(answer) else " (failed)"),
         )
     ax.set(xlim=(low, high), ylim=(0, top * (1.08 + 0.07 * len(answers))))
     ax.set(xlabel="z [mm]", ylabel=f"ΣpT / {edges[1] - edges[0]:.2g} mm [GeV]")
-    if marks and zoom is None:
-        ax.legend(fontsize="x-small", frameon=False)
-    return ax
+    return _finish(ax) if marks else ax

@@ -15,7 +15,8 @@ def plus_minus(value: float, error: float, sign: str = "") -> str:
         return f"{value:{sign}.4g}"
     if not 1e-6 < error < 1e7:
         return f"{value:{sign}.3g} ± {error:.1g}"
-    decimals = max(0, 1 - math.floor(math.log10(error)))
+    place = 1 - math.floor(math.log10(error))
+    value, error, decimals = round(value, place), round(error, place), max(place, 0)
     return f"{value:{sign}.{decimals}f} ± {error:.{decimals}f}"
 
 

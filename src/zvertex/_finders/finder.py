@@ -1,7 +1,7 @@
 """A method with its settings, ready to run here or to be sent to a worker."""
 
-import enum
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from zvertex._tracks import Tracks
 from zvertex._types import Doubles
 
 
-class Status(enum.IntEnum):
-    """Why an event has a vertex, or none."""
+class Status:
+    """Why an event has a vertex, or none. Plain integers, since awkward cannot compare enums."""
 
-    FOUND = 0
-    NO_TRACKS = 1  # none with finite z and finite, positive pT
-    BELOW_MIN_PT = 2  # tracks, but none that reaches the method's min_pt
-    UNDEFINED = 3  # the estimator does not apply to these tracks
+    FOUND: Final = 0
+    NO_TRACKS: Final = 1  # none with finite z and finite, positive pT
+    BELOW_MIN_PT: Final = 2  # tracks, but none that reaches the method's min_pt
+    UNDEFINED: Final = 3  # the estimator does not apply to these tracks
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Open ROOT files, local or remote, and explain why one cannot be read."""
 
 import contextlib
+import io
 import os
 import re
 import threading
@@ -8,6 +9,7 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
+import fsspec
 import uproot
 
 from zvertex._errors import DataError, ZvertexError, import_extra, suggest
@@ -133,13 +135,11 @@ def _open_url(url: str) -> Any:
     if scheme in _EXTRAS:
         import_extra(*_EXTRAS[scheme], f"Reading {scheme}:// URLs")
     try:
+        if scheme.startswith("http"):
+            system, path = fsspec.core.url_to_fs(url)
+            # A server that ignores byte ranges sends the whole file, which uproot would misread.
+            if len(answer := system.cat_file(path, start=1, end=4)) > 3:
+                return uproot.open(io.BytesIO(answer), **_OPTIONS)
         return uproot.open({url: None}, timeout=120, **_OPTIONS)
     except FileNotFoundError:
-        raise DataError(
-            "there is no such file, or the server does not answer. Check the URL."
-        ) from None
-    except OSError as error:
-        if not scheme.startswith("http") or "received" not in str(error):
-            raise
-    # A server that ignores byte ranges has sent the whole file; fetch it once and keep it.
-    return uproot.open({f"simplecache::{url}": None}, **_OPTIONS)
+        raise DataError("there is no such file on the server. Check the URL.") from None

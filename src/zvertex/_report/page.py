@@ -90,7 +90,7 @@ def _tuning(comparison: Comparison) -> str:
         for parameter in curves if isinstance(curves, Mapping) else ():
             with contextlib.suppress(UsageError):  # the record may have been edited by hand
                 draw = partial(plot.tuning_curve, comparison.config, method, parameter)
-                figures.append(_figure(draw, f"{method}: {parameter}", (4.0, 2.9)))
+                figures.append(_figure(draw, f"Scan of {parameter} for {method}.", (4.0, 2.9)))
     if not figures:
         return "<p>No scans to show. Run zvertex tune, and give its file with --config.</p>"
     return (

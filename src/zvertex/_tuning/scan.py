@@ -21,6 +21,7 @@ _WEIGHT_AXES: dict[str, tuple[float | None, ...]] = {
     "cap": (5.0, 10.0, 20.0, 40.0, 80.0, None),
 }
 _MAX_TRIALS = 20_000
+_NOTABLE_LOSS = 0.03
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,12 @@ class Scan:
                     f"{self.method}: the best {name}, {chosen:g}, is at the edge of the scan, so a "
                     f"better one may lie beyond. Widen it with --scan {name}=V1,V2,..."
                 )
+        lost = float(tally.efficiency(total[-1]) - tally.efficiency(held_out))
+        if objective == "rmse" and lost > _NOTABLE_LOSS:
+            warn(
+                f"{self.method}: the least RMSE costs {100 * lost:.0f} points of efficiency, since "
+                "RMSE hardly sees precision. Consider --objective efficiency."
+            )
         return self.trials()[best], {
             "tuned": list(self.axes),
             "cross_validated": tally.summary(held_out),
