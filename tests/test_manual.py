@@ -1,0 +1,90 @@
+"""The README, the manual, the examples and the examples in --help all run."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import DATA, ROOT, python
+
+import zvertex
+from zvertex._cli.main import _COMMANDS, build_parser
+from zvertex._finders.registry import METHODS
+from zvertex._io.layouts import LAYOUTS
+from zvertex._kernels.adaptive.features import FEATURES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run: [^\n]* -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def words(table):
+    """Without the times, which are the last column of the scores."""
+    lines = [line.split() for line in table.splitlines()]
+    return [line[:-1] if line.count("±") == 5 else line for line in lines]
+
+
+@pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, cli, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    shutil.copytree(DATA, "data")
+    text, namespace, printed = page.read_text(), {}, ""
+    for skipped, language, block in BLOCK.findall(text):
+        commands = [
+            shlex.split(line)[1:] for line in block.splitlines() if line.startswith("zvertex ")
+        ]
+        if language == "sh":
+            for command in commands:
+                build_parser().parse_args(command)
+                printed = "" if skipped else cli(*command).out
+        elif language == "python":
+            code = compile(block, page.name, "exec")
+            if not skipped:
+                exec(code, namespace)
+        elif language == "json":
+            Path("shown.json").write_text(block)
+            assert zvertex.Config.load("shown.json").methods
+        else:
+            assert words(block) == words(printed)
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+
+
+def test_the_manual_names_every_page_setting_feature_and_layout():
+    def page(name):
+        return (ROOT / "docs" / f"{name}.md").read_text()
+
+    assert all(f"docs/{other.name}" in PAGES[0].read_text() for other in PAGES[1:])
+    assert all(f"`{p.name}`" in page("tuning") for m in METHODS.values() for p in m.parameters)
+    assert all(f"`{name}`" in page("methods") for name in METHODS)
+    assert all(f"`{name}`" in page("definitions") for name in FEATURES)
+    assert all(f"`{name}`" in page("input-files") for name in LAYOUTS)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_example(example):
+    if "coffea" in example.name:
+        pytest.importorskip("coffea")
+    output = python(example).stdout
+    if example.name == "robust_statistics.py":
+        truth, hsm = (float(re.search(rf"{w} +([\d.]+)", output)[1]) for w in ("time is", "hsm"))
+        assert hsm == pytest.approx(truth, abs=0.6)
+    else:
+        assert float(re.findall(r"efficiency ([\d.]+)", output)[-1]) > 0.78
+
+
+@pytest.mark.parametrize("name", _COMMANDS)
+def test_help_has_an_example_that_parses(name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        build_parser().parse_args([name, "--help"])
+    example = shlex.split(capsys.readouterr().out.partition("example:")[2])
+    assert build_parser().parse_args(example[1:]).run is _COMMANDS[name].run
+
+
+def test_demo(cli):
+    output = cli("demo", "--html", "report.html").out
+    assert re.search(r"\nadaptive +8\d\.\d\d ±", output)
+    assert "Scan of fraction for fsmw" in Path("report.html").read_text()

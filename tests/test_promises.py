@@ -1,0 +1,71 @@
+"""What users may rely on for good: public names and flags, and the files that they have stored."""
+
+import dataclasses
+import inspect
+import json
+
+import numpy as np
+from helpers import DATA, EXPECTED, metadata, vertices
+
+import zvertex
+from zvertex._batch.find_files import FindSummary
+from zvertex._batch.options import Options
+from zvertex._cli.main import build_parser
+from zvertex._finders.compiled import Vertex
+from zvertex._finders.registry import METHODS
+from zvertex._metrics import Difference, Scores
+
+
+def describe(name, thing):
+    yield name
+    if inspect.isclass(thing):
+        fields = (
+            [f.name for f in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        )
+        for member in {*fields, *vars(thing)}:
+            if not member.startswith("_"):
+                yield from describe(f"{name}.{member}", getattr(thing, member, None))
+    elif inspect.isfunction(thing):
+        for place, p in enumerate(inspect.signature(thing).parameters.values()):
+            where = f"{place}: " if p.kind is p.POSITIONAL_OR_KEYWORD else ""
+            yield f"{name}({where}{p.replace(annotation=p.empty)})"
+    elif isinstance(thing, int):
+        yield f"{name} = {thing}"
+
+
+def public_surface():
+    for module in (zvertex, zvertex.estimators, zvertex.studies, zvertex.plot):
+        for name in module.__all__:
+            yield from describe(f"{module.__name__}.{name}", getattr(module, name))
+    for result in (FindSummary, Scores, Difference, Vertex):
+        yield from describe(f"result {result.__name__}", result)
+    yield from (f"option {name}" for name in Options.__annotations__)
+    yield from (f"study {name}" for name in zvertex.studies.NAMES)
+    yield from (f"setting {m.name}.{p.name}" for m in METHODS.values() for p in m.parameters)
+    for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        yield from (f"zvertex {command} {flag}" for flag in parser._option_string_actions)
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert set(public_surface()) == set((EXPECTED / "public_api.txt").read_text().splitlines())
+
+
+def test_settings_of_format_1_open_whole():
+    stored = json.loads((EXPECTED / "settings_v1.json").read_text())
+    config = zvertex.Config.load(EXPECTED / "settings_v1.json")
+    assert config.tuning == stored["tuning"]
+    for method, settings in stored["methods"].items():
+        assert settings.items() <= config.settings(method).items()
+
+
+def test_those_settings_still_give_the_stored_vertices():
+    config = EXPECTED / "settings_v1.json"
+    zvertex.find_files(DATA / "ttbar_mu200.root", "now.root", config=config, keep=["event"])
+    now = vertices("now.root")
+    for name, column in vertices(EXPECTED / "vertices_v1.root").items():
+        assert now[name].dtype == column.dtype
+        np.testing.assert_allclose(now[name], column, rtol=1e-9)
+    before, after = metadata(EXPECTED / "vertices_v1.root"), metadata("now.root")
+    assert before.keys() <= after.keys()
+    assert before["inputs"][0].keys() <= after["inputs"][0].keys()
+    assert before["settings"].items() <= after["settings"].items()
