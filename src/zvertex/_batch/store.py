@@ -1,6 +1,7 @@
 """Finished work units on disk, from which an interrupted run can resume."""
 
 import contextlib
+import io
 import os
 import re
 import zipfile
@@ -21,18 +22,19 @@ class Store:
     def get(self, key: str) -> Result | None:
         """None if it is absent, or fails the archive's checksums."""
         try:
-            with (self.folder / f"{key}.npz").open("rb") as file, np.load(file) as stored:
+            with np.load(io.BytesIO((self.folder / f"{key}.npz").read_bytes())) as stored:
                 return {str(name): stored[f"arr_{i}"] for i, name in enumerate(stored["names"])}
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None
 
     def put(self, key: str, result: Result) -> None:
         partial = self.folder / f"{key}.{os.urandom(4).hex()}"
+        archive = io.BytesIO()  # a zip that Ctrl-C cuts off from its file complains at exit
+        np.savez(archive, *result.values(), names=np.array(list(result)))
         with writing(self.folder):
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
-                with partial.open("wb") as file:
-                    np.savez(file, *result.values(), names=np.array(list(result)))
+                partial.write_bytes(archive.getbuffer())
                 partial.replace(self.folder / f"{key}.npz")
             finally:
                 partial.unlink(missing_ok=True)

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> object:
     return (
         "Higgs bosons from vector-boson fusion, decaying invisibly, among 20 other collisions: a\n"
         "hard case. amvf_z is the answer of ACTS' adaptive multi-vertex finder. These events are\n"
-        "among those behind the adaptive finder's defaults; docs/accuracy.md has held-out scores.\n\n"
+        "among those behind the adaptive finder's defaults; see docs/accuracy.md for others.\n\n"
         f"Tuned on the even events:\n\n{tuning}\n\nCompared on the odd events:\n\n{comparison}\n\n"
         "Next, on a file of your own: zvertex inspect FILE"
     )
