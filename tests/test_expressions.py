@@ -14,6 +14,7 @@ BRANCHES = {
     "links": ak.Array([[2, -1], [0], [0, 7]]),
     "Aux:cov.diag": ak.Array([[[1.0, 9.0], [2.0, 4.0], [3.0]], [], [[5.0, 16.0]]]),
     "odd name#0": ak.Array([1, 2, 3]),
+    "big": ak.Array(np.array([2**63 + 1, 2**64 - 1, 3], np.uint64)),
     "id": ak.Array([2**60, 2**60 + 1, 0]),
 }
 
@@ -39,6 +40,10 @@ def value(text):
         ("0 < x <= 3", [[True, False, True], [], [False]]),
         ("(q & 4) != 0", [[False, True, True], [], [False]]),
         ("id % 2 == 1", [False, True, False]),
+        ("big > 0 AND big != 9223372036854775809", [False, True, True]),
+        ("big % 10", [9, 5, 3]),
+        ("(q >> 2) & 0x1", [[0, 1, 1], [], [0]]),
+        ("(TMath::Abs(x) > 1.f) == true", [[False, True, True], [], [True]]),
         ("x[0]", [1.0, nan, 4.0]),
         ("x[:, 2]", [3.0, nan, nan]),
         ("x[-1]", [3.0, nan, 4.0]),
@@ -90,6 +95,7 @@ def test_refused_text(text, message):
     [
         ("x + links", "different lengths"),
         ("q & 4 == 4", "parentheses"),
+        ("~q", "write !flag"),
         ("x && q", "real number"),
         ("pv[0]", "not a list"),
         ("x[0.5]", "whole number"),

@@ -10,7 +10,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import assert_close, flat, vertices, write_tree
+from helpers import assert_close, flat, python, vertices, write_tree
 
 import zvertex
 from zvertex._io.events import MAX_TRACKS_PER_EVENT
@@ -36,10 +36,10 @@ def test_globs_folders_and_lists():
     for name in ("d/b.root", "d/a.root.1", "d/sub/c.root", "d/.hidden.root", "d/notes.txt"):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).touch()
-    assert expand("d") == ["d/a.root.1", "d/b.root", "d/sub/c.root"]
-    assert expand(["d/**/c.root", Path("d/b*")]) == ["d/sub/c.root", "d/b.root"]
+    assert expand("d").files == ["d/a.root.1", "d/b.root", "d/sub/c.root"]
+    assert expand(["d/**/c.root", Path("d/b*")]).files == ["d/sub/c.root", "d/b.root"]
     Path("d/list.txt").write_text("sub/c.root\nd/b.root\n")
-    assert expand("@d/list.txt") == ["d/sub/c.root", "d/b.root"]
+    assert expand("@d/list.txt").files == ["d/sub/c.root", "d/b.root"]
     with pytest.warns(zvertex.ZvertexWarning, match="more than once"):
         expand(["d/b.root", "./d/b.root"])
     Path("loop.txt").write_text("@loop.txt")
@@ -51,7 +51,7 @@ def test_globs_folders_and_lists():
         "@x": "cannot read",
     }.items():
         with pytest.raises(zvertex.DataError, match=message):
-            expand(bad)
+            zvertex.read(bad)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
@@ -61,7 +61,7 @@ def test_text_files_as_people_save_them(encoding, newline):
         Path(name).write_bytes(text.replace("\n", newline).encode(encoding))
 
     save("list.txt", '\n# files\n  é.root \n\n"b c.root"\n')
-    assert expand("@list.txt") == ["é.root", "b c.root"]
+    assert expand("@list.txt").files == ["é.root", "b c.root"]
     save("s.json", '\n{"format_version": 1,\n\n"methods": {"fsmw": {"fraction": 0.2}}}\n')
     assert zvertex.Config.load("s.json").settings("fsmw")["fraction"] == 0.2
 
@@ -118,8 +118,12 @@ def test_units_and_doubts_about_them(toy):
     assert_close(events.pt, toy.pt, 1e-6)
 
 
-def test_a_cut_on_events_keeps_their_rows_but_not_their_truth(path):
-    events = zvertex.read(path, cut="event % 2 == 0")
+@pytest.mark.parametrize("rows", [False, True])
+@pytest.mark.parametrize("cut", ["evt % 2 == 0", "p > 0 & evt % 2 == 0", ["evt % 2 == 0", "p > 0"]])
+def test_a_cut_on_events_keeps_their_rows_but_not_their_truth(toy, rows, cut):
+    lists = {"z0": toy.z, "p": toy.pt, "mc": toy.truth, "evt": np.arange(60)}
+    path = write_tree("in.root", rows_of(toy, np.arange(60)) if rows else lists)
+    events = zvertex.read(path, z="z0", pt="p", truth="mc", cut=cut)
     assert (
         (ak.num(events.z) > 0).tolist() == np.isfinite(events.truth).tolist() == [True, False] * 30
     )
@@ -156,6 +160,56 @@ def test_bad_input_gets_one_message_and_leaves_nothing(path, cli, arguments, mes
     assert len(errors) == 1
     assert re.search(message, errors[0])
     assert set(Path().iterdir()) == before
+
+
+def test_every_cut_counts(path, toy, cli):
+    cli("find", path, "-o", "o.root", "--cut", "track_pt > 2", "--cut", "track_z > 0")
+    assert vertices("o.root")["n_tracks"].tolist() == ak.sum((toy.pt > 2) & (toy.z > 0), 1).tolist()
+
+
+def test_rows_that_are_not_what_they_seem(path, toy):
+    with pytest.raises(zvertex.DataError, match="one value per event"):
+        zvertex.read(path, z="true_z", pt="1")
+    rows = write_tree("rows.root", rows_of(toy, np.arange(60)))
+    with pytest.raises(zvertex.DataError, match="differs between the rows"):
+        zvertex.read(rows, z="z0", pt="p", truth="z0")
+
+
+@pytest.mark.parametrize(
+    ("branch", "change", "words"),
+    [
+        ("track_z", lambda z: z / 10, "looks like cm"),
+        ("track_z_err", lambda error: error * 1000, "smaller unit"),
+        ("true_z", lambda z: np.where(np.arange(60) == 4, -999.0, z), "-999 mm"),
+    ],
+)
+def test_doubts_name_every_file_at_any_chunk_size(path, toy, branch, change, words):
+    odd = [write_tree(f"{i}.root", flat(toy) | {branch: change(flat(toy)[branch])}) for i in "ab"]
+    with pytest.warns(zvertex.ZvertexWarning) as caught:
+        zvertex.read([path, *odd], chunk_size=2)
+    assert re.match(f"a.root: .*{words}", str(caught[0].message))
+    assert "also in b.root" in str(caught[-1].message)
+
+
+def test_names_that_lead_nowhere_can_be_skipped(path):
+    Path("failed_job").mkdir()
+    with pytest.warns(zvertex.ZvertexWarning, match="Skipped 2 of 3"):
+        summary = zvertex.find_files([path, "failed_job", "x*"], "o.root", skip_bad_files=True)
+    assert "holds no *.root" in summary.skipped["failed_job"]
+
+
+def test_no_list_is_replaced_by_the_output(path):
+    Path("inner.txt").write_text(path)
+    Path("outer.txt").write_text("@inner.txt")
+    with pytest.raises(zvertex.UsageError, match="also an input"):
+        zvertex.find_files("@outer.txt", "inner.txt", format="ttree", force=True)
+
+
+def test_a_list_in_an_ascii_locale(path):
+    shutil.copy(path, "é.root")
+    Path("list.txt").write_text("é.root", encoding="utf-8")
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "of 60" in python("-m", "zvertex", "find", "@list.txt", "-o", "o.root", **locale).stdout
 
 
 def test_the_limit_on_tracks():

@@ -174,3 +174,24 @@ def test_options_change_single_parts_of_a_layout(toy):
     others = zvertex.read(path, z="IsoTrack_dz", pt="1")
     assert others.fields == ["z", "pt", "truth"]
     assert_close(others.z, toy.z[:, :2], 1e-6)
+
+
+def test_common_branch_names_alone_do_not_imply_centimetres(toy):
+    path = write_tree("in.root", {"trk_z0": toy.z, "trk_pt": toy.pt}, "mine")
+    with pytest.raises(zvertex.DataError, match="may have other units"):
+        zvertex.read(path)
+    assert zvertex.read(path, z="trk_z0", pt="trk_pt").z.tolist() == toy.z.tolist()
+    assert_close(zvertex.read(path, layout="cms-l1").z, toy.z * 10, 1e-6)
+
+
+def test_a_near_miss_is_named(toy, cli):
+    branches = delphes(toy)
+    del branches["Track.DZ"]
+    output = cli("inspect", write_tree("in.root", branches, "Delphes")).out
+    assert "looks like layout delphes, but lacks Track.DZ" in output
+    assert "--z Track.Z" not in output
+
+
+def test_a_unit_that_contradicts_the_layout(toy):
+    with pytest.warns(zvertex.ZvertexWarning, match="pfnano has them in cm"):
+        zvertex.read(write_tree("in.root", pfnano(toy), "Events"), length_unit="mm")

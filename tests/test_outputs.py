@@ -67,6 +67,9 @@ def test_kept_columns_keep_every_digit(toy):
     paths = [write_tree("a.root", flat(toy)), write_tree("b.root", flat(toy) | {"event": big})]
     zvertex.find_files(paths, "out.root", keep=["event"])
     assert vertices("out.root")["event"].tolist() == [*range(1000, 1060), *big.tolist()]
+    paths[0] = write_tree("a.root", flat(toy) | {"event": toy.truth})
+    with pytest.raises(zvertex.DataError, match="do not fit float64"):
+        zvertex.find_files(paths, "other.root", keep=["event"])
     with pytest.raises(zvertex.UsageError, match="second column named z"):
         zvertex.find_files(paths, "other.root", keep=["z"])
 

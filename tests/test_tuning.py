@@ -25,15 +25,17 @@ def test_curves_are_what_separate_passes_give(vbf):
     assert record["cross_validated"]["efficiency"] > record["before_tuning"]["efficiency"] + 0.03
 
 
-def test_each_objective_wins_by_its_own_measure(vbf):
-    by_rmse, by_efficiency = (
-        zvertex.tune(vbf, methods=["histmw"], objective=name, window=0.05).tuning["histmw"][
-            "training"
-        ]
-        for name in ("rmse", "efficiency")
-    )
-    assert by_rmse["rmse"] < by_efficiency["rmse"]
-    assert by_rmse["efficiency"] < by_efficiency["efficiency"]
+def test_the_objective_decides():
+    """Narrow bins are precise but let a lone far track win now and then; wide ones do neither."""
+    z = np.tile([0.01, 1.5, 2.5, 100], (300, 1))
+    pt = np.tile([3.0, 2, 2, 1], (300, 1))
+    pt[::10, 3] = 4
+    events = ak.zip({"z": z, "pt": pt, "truth": np.zeros(300)}, depth_limit=1)
+    for objective, width in (("efficiency", 0.1), ("rmse", 4)):
+        tuning = zvertex.tune(
+            events, methods=["histmw"], objective=objective, scan={"bin_width": [0.1, 4]}
+        )
+        assert tuning.methods["histmw"]["bin_width"] == width
 
 
 def test_cross_validation_is_not_flattered_by_noise(vbf):

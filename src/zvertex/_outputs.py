@@ -19,12 +19,14 @@ def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()
     if "://" in os.fspath(path):
         raise UsageError(f"{path}: outputs must be local files. Write locally, then copy.")
     target = Path(os.path.realpath(path))
+    if os.fspath(path).endswith(os.sep) or (os.path.exists(target) and not target.is_file()):
+        raise UsageError(f"{path} is a folder or a device. Give the name of a file to write.")
     if os.path.exists(target):
-        if not target.is_file():
-            raise UsageError(f"{path} is a folder or a device. Give the name of a file to write.")
         for source in inputs:
             if os.path.exists(source) and os.path.samefile(source, target):
-                raise UsageError(f"{path} is also an input. Choose another name for the output.")
+                raise UsageError(
+                    f"{path} is also an input. Choose another name, outside the inputs."
+                )
         if not force:
             raise _exists(path)
     if not os.path.isdir(target.parent):

@@ -46,7 +46,7 @@ class Batch:
         self._runner, self._options = runner, options
         self._store = None if options.work_dir is None else Store(options.work_dir)
         self._units: list[_Unit] = []
-        self._warned: set[str] = set()
+        self._doubted: dict[str, dict[str, None]] = {}  # the files, by quantity
         self.inputs: list[Input] = []
         self.n_events = 0
 
@@ -151,10 +151,11 @@ class Batch:
 
     def _pass_on_doubts(self, unit: _Unit, result: Result) -> None:
         for doubt in map(str, result[DOUBTS]):
-            # Once for each quantity, not for each of a thousand files.
-            if (subject := doubt.split()[0]) not in self._warned:
-                self._warned.add(subject)
+            # At once for the first file, and in one line at the end for a thousand others.
+            files = self._doubted.setdefault(doubt.split()[0].rstrip(","), {})
+            if not files:
                 warn(f"{unit.name}: {doubt}")
+            files[unit.name] = None
 
     def describe(self) -> str:
         if not self.inputs:
@@ -168,6 +169,10 @@ class Batch:
     def finish(self) -> None:
         if self._store:
             self._store.clear()
+        for quantity, (_, *others) in self._doubted.items():
+            if others:
+                more = f" and {len(others) - 5} more" if len(others) > 5 else ""
+                warn(f"Check {quantity} also in {', '.join(others[:5])}{more}.")
         if errors := [source.error for source in self.inputs if source.error]:
             listed = "".join(f"\n  {error}" for error in errors)
             warn(f"Skipped {len(errors)} of {len(self.inputs)} files:{listed}")
@@ -186,7 +191,7 @@ def open_batch(source: Any, needs: Needs, options: Mapping[str, Any]) -> Iterato
         raise UsageError("Input options are for files. Select and convert the array itself.")
     if run_options.resume and run_options.work_dir is None:
         raise UsageError("--resume needs a folder for finished work. Give --work-dir.")
-    names = [] if is_array else expand(source)
+    names = [] if is_array else expand(source).files
     with runner_for(run_options) as runner:
         batch = Batch(runner, run_options)
         if is_array:

@@ -79,16 +79,16 @@ def find_files(
     """
     finder = Finder.of(method, config)
     file_format = format_for(output, format)
-    keep = tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep))
+    keep = tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep or ()))
     _check_column_names(keep)
-    names = expand(files)
+    sources = expand(files)
     settings_file = [config] if isinstance(config, str | os.PathLike) else []
-    check_output(output, force=force, inputs=[*names, *settings_file])
+    check_output(output, force=force, inputs=[*sources.files, *sources.lists, *settings_file])
     work_dir = options.get("work_dir") or beside(output, "work")
     needs = Needs(z_err="error_scale" in finder.settings, keep=keep)
     counts = {"n_events": 0, "n_found": 0}
 
-    with open_batch(names, needs, {**options, "work_dir": work_dir}) as batch:
+    with open_batch(sources, needs, {**options, "work_dir": work_dir}) as batch:
         blocks = in_even_blocks(_rows(batch, _FindJob(finder), counts))
 
         def metadata() -> dict[str, Any]:
@@ -125,9 +125,9 @@ def _rows(batch: Batch, job: _FindJob, counts: dict[str, int]) -> Iterator[Resul
             name = column_name(text)
             with np.errstate(invalid="ignore"):
                 converted = result[name].astype(dtype)
-            if result[name].dtype != dtype and not np.array_equal(
-                converted, result[name], equal_nan=True
-            ):
+                restored = converted.astype(result[name].dtype)
+            wrapped = (result[name] < 0) != (converted < 0)
+            if wrapped.any() or not np.array_equal(restored, result[name], equal_nan=True):
                 raise DataError(
                     f"{batch.inputs[result['file_index'][0]].name}: --keep {text!r} has values "
                     f"that do not fit {dtype}. To keep it as a real number, write '1.0 * {text}'."

@@ -1,6 +1,7 @@
 """The keyword options that every function on files takes."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypedDict
 
@@ -20,7 +21,7 @@ class Options(TypedDict, total=False):
     pt: str | None
     z_err: str | None
     truth: str | None
-    cut: str | None
+    cut: str | Sequence[str] | None
     event: str | None
     length_unit: str | None
     momentum_unit: str | None
@@ -50,6 +51,8 @@ class RunOptions:
         for name in ("workers", "chunk_size"):
             if getattr(self, name) is not None:
                 _checks.integer(name, getattr(self, name), at_least=1)
+        if self.work_dir is not None and os.path.isfile(self.work_dir):
+            raise UsageError(f"{self.work_dir} is a file. Give a folder to keep finished work in.")
         if self.scheduler is not None and self.executor is not None:
             raise UsageError("Give a scheduler or an executor, not both.")
         if self.executor is not None and not hasattr(self.executor, "submit"):

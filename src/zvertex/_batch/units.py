@@ -11,7 +11,8 @@ from zvertex._io.events import Events, read_events
 from zvertex._io.files import blaming, forget_file, open_file
 from zvertex._io.options import InputOptions, Needs
 from zvertex._io.selection import Selection
-from zvertex._io.units import unit_doubts
+from zvertex._io.trees import Tree
+from zvertex._io.units import ENOUGH_EVENTS, unit_doubts
 from zvertex._types import Array
 from zvertex._version import __version__
 
@@ -54,8 +55,14 @@ class FileUnit:
             events = read_events(
                 tree, self.selection, self.needs, self.file_index, self.start, self.stop
             )
-        doubts = unit_doubts(events, self.selection, self.options) if self.start == 0 else []
+            doubts = self._doubts(tree, events) if self.start == 0 else []
         return job(events) | {DOUBTS: np.array(doubts, str), N_EVENTS: np.array(len(events.tracks))}
+
+    def _doubts(self, tree: Tree, events: Events) -> list[str]:
+        if len(events.tracks) < ENOUGH_EVENTS and self.stop < tree.n_entries:
+            stop = self.stop * ENOUGH_EVENTS // max(len(events.tracks), 1)
+            events = read_events(tree, self.selection, self.needs, 0, 0, min(stop, tree.n_entries))
+        return unit_doubts(events, self.selection, self.options)
 
 
 @dataclass(frozen=True)

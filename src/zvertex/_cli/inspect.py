@@ -19,4 +19,6 @@ def run(arguments: argparse.Namespace) -> object:
     from zvertex._io.options import InputOptions
     from zvertex._io.sources import expand
 
-    return inspect_file(expand(arguments.file)[0], InputOptions(**options.input_options(arguments)))
+    return inspect_file(
+        expand(arguments.file).files[0], InputOptions(**options.input_options(arguments))
+    )

@@ -11,6 +11,7 @@ from zvertex._outputs import beside, check_outputs
 
 if TYPE_CHECKING:
     from zvertex._finders.config import Config
+    from zvertex._io.sources import Sources
 
 METHOD_NAMES = (
     "adaptive, fsmw, histmw, epdfmw, fasthisto, or an unweighted estimator such as hsm or median"
@@ -22,7 +23,7 @@ _INPUT = {
     "pt": ("EXPR", "track pT"),
     "z_err": ("EXPR", "track z error"),
     "truth": ("EXPR", "the true z of the signal vertex"),
-    "cut": ("EXPR", "keep only the tracks that pass, as in 'pt > 1 & abs(eta) < 2.5'"),
+    "cut": ("EXPR", "keep only what passes, as in 'pt > 1 & abs(eta) < 2.5'; repeatable"),
     "event": ("BRANCH", "the event number, in a tree with one row per track"),
     "length_unit": ("UNIT", "of the file: mm, cm, m or um"),
     "momentum_unit": ("UNIT", "of the file: GeV, MeV or TeV"),
@@ -33,7 +34,8 @@ _RUNNING = ("workers", "scheduler", "chunk_size", "skip_bad_files", "resume", "w
 def add_input(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input (by default recognised from each file)")
     for name, (metavar, text) in _INPUT.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        action = "append" if name == "cut" else "store"
+        group.add_argument(f"--{name.replace('_', '-')}", action=action, metavar=metavar, help=text)
 
 
 def add_force(parser: Any) -> None:
@@ -74,18 +76,17 @@ def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def prepare_batch(
     arguments: argparse.Namespace, outputs: Sequence[str | None]
-) -> tuple[list[str], dict[str, Any]]:
+) -> tuple["Sources", dict[str, Any]]:
     """The input files and the keyword options, once the outputs are known to be safe to write."""
     from zvertex._io.sources import expand
 
-    files = expand(arguments.files)
-    lists = [name[1:] for name in arguments.files if name.startswith("@")]
-    inputs = [*files, *lists, *filter(None, [arguments.config])]
+    sources = expand(arguments.files)
+    inputs = [*sources.files, *sources.lists, *filter(None, [arguments.config])]
     wanted = check_outputs(outputs, force=arguments.force, inputs=inputs)
     options = input_options(arguments) | {name: getattr(arguments, name) for name in _RUNNING}
     if wanted and options["work_dir"] is None:
         options["work_dir"] = beside(wanted[0], "work")
-    return files, options | {"progress": sys.stderr.isatty()}
+    return sources, options | {"progress": sys.stderr.isatty()}
 
 
 def assignment(flag: str, text: str) -> tuple[str, str]:

@@ -39,7 +39,7 @@ def compare(
     names = method_names(methods, METHODS)
     window = _checks.number("window", window, above=0)
     settings = as_config(config)
-    texts = tuple(dict.fromkeys([references] if isinstance(references, str) else references))
+    texts = tuple(dict.fromkeys([references] if isinstance(references, str) else references or ()))
     labels = [f"{text} (reference)" if text in METHODS else text for text in texts]
     job = CompareJob(tuple(Finder(name, settings.settings(name)) for name in names), window)
     needs = Needs(z_err="adaptive" in names, truth=True, references=texts)

@@ -51,23 +51,34 @@ def _bitwise(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*values)
         if kinds <= {"i", "u"}:
             return function(*(_cast(value, np.int64) for value in values))
-        raise DataError("&, | and ~ take only conditions, or only integers. Add parentheses.")
+        raise DataError(
+            "& and | join two conditions, or two integers bit by bit. Use && and ||, or add "
+            "parentheses, as in (flags & 4) != 0."
+        )
 
     return apply
+
+
+def _invert(value: Any) -> Any:
+    if kind_of(value) != "b":  # every bit flipped, both 0 and 1 would count as true
+        raise DataError("~ takes only a condition. For a flag stored as a number, write !flag.")
+    return ~value
 
 
 def _logical(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: function(*map(truth_values, values))
 
 
-def _exact_if_integers(function: Callable[..., Any]) -> Callable[..., Any]:
+def _exact_if_integers(function: Callable[..., Any], *, signed: bool = False) -> Callable[..., Any]:
     """Event numbers do not fit a float64, and a sum of integers may serve as an index."""
 
     def apply(*values: Any) -> Any:
-        are_integers = all(kind_of(value) in "iub" for value in values)
-        return function(
-            *(_cast(value, np.int64 if are_integers else np.float64) for value in values)
-        )
+        dtype: type = np.float64
+        if all(kind_of(value) in "iub" for value in values):
+            is_unsigned = all(kind_of(v) != "i" or (depth(v) == 0 and v >= 0) for v in values)
+            has_top_bit = any(kind_of(value) == "u" for value in values)
+            dtype = np.uint64 if is_unsigned and has_top_bit and not signed else np.int64
+        return function(*(_cast(value, dtype) for value in values))
 
     return apply
 
@@ -97,16 +108,18 @@ _COMPARE = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.n
 _OPERATORS: dict[tuple[str, int], Callable[..., Any]] = {
     **{(sign, 2): _exact_if_integers(f) for sign, f in zip(COMPARISONS, _COMPARE, strict=True)},
     ("+", 1): lambda value: value,
-    ("-", 1): _exact_if_integers(np.negative),
+    ("-", 1): _exact_if_integers(np.negative, signed=True),
     ("+", 2): _exact_if_integers(np.add),
-    ("-", 2): _exact_if_integers(np.subtract),
+    ("-", 2): _exact_if_integers(np.subtract, signed=True),
     ("%", 2): _exact_if_integers(np.mod),
     ("*", 2): _on_doubles(np.multiply),
     ("/", 2): _on_doubles(np.divide),
     ("**", 2): _on_doubles(np.power),
     ("&", 2): _bitwise(np.bitwise_and),
     ("|", 2): _bitwise(np.bitwise_or),
-    ("~", 1): _bitwise(np.invert),
+    ("<<", 2): _bitwise(np.left_shift),
+    (">>", 2): _bitwise(np.right_shift),
+    ("~", 1): _invert,
     ("&&", 2): _logical(np.logical_and),
     ("||", 2): _logical(np.logical_or),
     ("!", 1): _logical(np.logical_not),
@@ -164,9 +177,7 @@ def _value_of(node: Node, branches: dict[str, Any], known: dict[int, Any]) -> An
     if node.kind == "branch":
         return branches[node.text]
     if node.kind == "number":
-        if node.text.isdigit() and int(node.text) < 2**63:
-            return np.int64(node.text)
-        return np.float64(math.pi if node.text == "pi" else node.text)
+        return _number(node.text)
     # A chained comparison shares its middle operand, which must not be computed again and again.
     if id(node) not in known:
         values = [_value_of(part, branches, known) for part in node.parts]
@@ -176,6 +187,18 @@ def _value_of(node: Node, branches: dict[str, Any], known: dict[int, Any]) -> An
             table = _FUNCTIONS if node.kind == "call" else _OPERATORS
             known[id(node)] = table[node.text, len(values)](*values)
     return known[id(node)]
+
+
+def _number(text: str) -> Any:
+    if text in ("true", "false"):
+        return np.bool_(text == "true")
+    if text.isdigit() or text.startswith("0x"):
+        whole = int(text, 16 if text.startswith("0x") else 10)
+        if whole < 2**64:
+            return np.int64(whole) if whole < 2**63 else np.uint64(whole)
+    return np.float64(
+        math.pi if text == "pi" else text.removesuffix("f") if text != "inf" else text
+    )
 
 
 def _index(value: Any, indices: list[Any]) -> Any:

@@ -10,10 +10,11 @@ import numpy as np
 from zvertex._arrays import as_samples, offsets_of
 from zvertex._errors import DataError
 from zvertex._io import rows
-from zvertex._io.evaluate import depth, evaluate, truth_values
+from zvertex._io.evaluate import depth, evaluate, kind_of, truth_values
 from zvertex._io.layouts import LENGTH_UNITS, MOMENTUM_UNITS
 from zvertex._io.options import Needs
 from zvertex._io.selection import Selection, expression
+from zvertex._io.syntax import Node
 from zvertex._io.trees import Tree
 from zvertex._tracks import Tracks
 from zvertex._types import Array, Doubles, Offsets
@@ -39,12 +40,23 @@ class Reader:
         self._tree, self._start, self._stop = tree, start, stop
         self._read = functools.cache(lambda name: tree.read(name, start, stop))
 
-    def value(self, flag: str, text: str) -> Any:
+    def value(self, flag: str, text: str, *, as_condition: bool = False) -> Any:
         try:
-            value = evaluate(expression(text, self._tree), self._read)
+            value = self.value_of(expression(text, self._tree))
+            return truth_values(value) if as_condition else value
         except DataError as error:
             raise DataError(f"{flag} {text!r}: {error}") from None
+
+    def value_of(self, node: Node) -> Any:
+        value = evaluate(node, self._read)
         return value if depth(value) else ak.Array(np.full(self._stop - self._start, value))
+
+    def terms(self, node: Node) -> list[Node]:
+        """The conditions that `node` joins with "and"."""
+        is_and = node.kind == "operator" and (
+            node.text == "&&" or (node.text == "&" and kind_of(self.value_of(node)) == "b")
+        )
+        return [term for part in node.parts for term in self.terms(part)] if is_and else [node]
 
 
 def read_events(
@@ -84,14 +96,13 @@ def read_events(
         truth = per_event("--truth", selection.truth).astype(np.float64) * length
 
     for text in selection.cuts:
-        passed = reader.value("--cut", text)
-        try:
-            passed = truth_values(passed)
-        except DataError as error:
-            raise DataError(f"--cut {text!r}: {error}") from None
-        if truth is not None and depth(passed) == 1 and not selection.event:
-            truth[~ak.to_numpy(passed)] = np.nan  # an event that is cut away is not a failure
+        passed = reader.value("--cut", text, as_condition=True)
         columns[0] = np.where(shape.per_track("--cut", text, passed), columns[0], np.nan)
+        if truth is not None:  # an event that is cut away is not a failure
+            for term in reader.terms(expression(text, tree)):
+                if _is_about_events(term, reader, selection, tree):
+                    passed = truth_values(reader.value_of(term))
+                    truth[~shape.per_event("--cut", text, passed)] = np.nan
     if selection.cuts:
         present = ~np.isnan(columns[0])
         offsets, columns = offsets_of(present)[offsets], [column[present] for column in columns]
@@ -103,6 +114,13 @@ def read_events(
     }
     kept = {text: per_event("--keep", text) for text in needs.keep}
     return Events(tracks, file_index, entries, truth, references, kept)
+
+
+def _is_about_events(term: Node, reader: Reader, selection: Selection, tree: Tree) -> bool:
+    if not selection.event:
+        return depth(reader.value_of(term)) == 1
+    of_events = {*selection.event, *expression(selection.truth or "0", tree).branches()}
+    return of_events.issuperset(term.branches())
 
 
 def _scaled(values: Array, unit: float) -> Array:
@@ -147,7 +165,8 @@ class _Shape:
             raise DataError(
                 f"z and {flag} {text!r} have different lengths in entry {self.entries[at]}: "
                 f"{np.diff(self.offsets)[at]} and {np.diff(samples.offsets)[at]}. "
-                "Take both from the same track collection."
+                "Take both from the same track collection"
+                + ("." if flag == "--pt" else f", or turn the layout's own off with {flag} ''.")
             )
         return samples.columns[0]
 
@@ -159,4 +178,12 @@ class _Shape:
             )
         values: Array = ak.to_numpy(value)
         values = values.astype(values.dtype.newbyteorder("="))
-        return values[self.offsets[:-1]] if self.row_per_track else values
+        if not self.row_per_track:
+            return values
+        firsts: Array = values[self.offsets[:-1]]
+        if not np.array_equal(np.repeat(firsts, np.diff(self.offsets)), values, equal_nan=True):
+            raise DataError(
+                f"{flag} {text!r} differs between the rows of one event. Name a branch that "
+                "belongs to the event, not to its tracks."
+            )
+        return firsts

@@ -13,7 +13,7 @@ import fsspec
 import uproot
 
 from zvertex._errors import DataError, ZvertexError, import_extra, suggest
-from zvertex._io.sources import is_url
+from zvertex._io.sources import is_pattern, is_url
 from zvertex._io.trees import Tree, tree_of
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
@@ -95,13 +95,16 @@ def _stamp(path: str) -> tuple[int, ...]:
 
 
 def _open_local(path: str, owner: object) -> Any:
+    if os.path.isdir(path):
+        raise DataError("this folder holds no *.root file. Name the files themselves.")
     if os.path.exists(path) and not os.path.isfile(path):
         raise DataError("this is not a regular file. ROOT files cannot be read from a pipe.")
     try:
         # uproot would take ":" and "::" in a name for an object path or a protocol.
         stream = open(path, "rb")  # noqa: SIM115
     except FileNotFoundError:
-        raise DataError(f"there is no such file.{_hint_for_missing(path)}") from None
+        cause = "no file matches" if is_pattern(os.path.basename(path)) else "there is no such file"
+        raise DataError(f"{cause}.{_hint_for_missing(path)}") from None
     except OSError as error:
         raise DataError(f"cannot open it: {error.strerror}. Check its permissions.") from None
     weakref.finalize(owner, stream.close)

@@ -40,6 +40,8 @@ def likely_branches(tree: Tree) -> dict[str, list[str]]:
         for role, patterns in _HINTS.items()
     }
     found["z"] = [name for name in found["z"] if name not in found["truth"] + found["z_err"]]
+    # Delphes' Track.Z is the true production point, and would flatter every method.
+    found["z"] = [name for name in found["z"] if not name.endswith("Track.Z")]
     found["truth"] = [
         f"first({_quoted(name)})" if re.search(r"\[|vector|RVec", types[name]) else name
         for name in found["truth"]

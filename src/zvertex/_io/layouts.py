@@ -18,6 +18,8 @@ class Layout:
     truth: tuple[str, ...] = ()
     cut: tuple[str, ...] = ()
     own_vertex: tuple[str, ...] = ()  # the experiment's answer, which inspect offers as a reference
+    # Where z and pT have common names, another tree fits only if it also has one of these.
+    telling: tuple[str, ...] = ()
     prefixes: tuple[str, ...] = ("",)
     length_unit: str = "mm"
     momentum_unit: str = "GeV"
@@ -97,6 +99,7 @@ _ALL = (
         z=("trk_z0",),
         pt=("trk_pt",),
         truth=("where(first(pv_MC) == -999, nan, first(pv_MC))",),
+        telling=("pv_MC", "trk_nstub"),
         length_unit="cm",
     ),
     Layout(

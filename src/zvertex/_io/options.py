@@ -1,5 +1,6 @@
 """What users may say about how to read their files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zvertex import _checks
@@ -17,14 +18,15 @@ class InputOptions:
     pt: str | None = None
     z_err: str | None = None
     truth: str | None = None
-    cut: str | None = None
+    cut: str | Sequence[str] | None = None
     event: str | None = None
     length_unit: str | None = None
     momentum_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is not None and not isinstance(value, str):
+            texts = value if name == "cut" and isinstance(value, list | tuple) else [value]
+            if value is not None and not all(isinstance(text, str) for text in texts):
                 raise UsageError(f"{name} must be text, not {type(value).__name__}.")
         for name, known in (
             ("layout", LAYOUTS),
@@ -36,6 +38,10 @@ class InputOptions:
                 spelt = {key.lower(): key for key in known}
                 value = spelt.get(value.lower().replace("µ", "u").replace("μ", "u"), value)
                 object.__setattr__(self, name, _checks.choice(name.replace("_", " "), value, known))
+
+    @property
+    def cuts(self) -> tuple[str, ...]:
+        return (self.cut,) if isinstance(self.cut, str) else tuple(self.cut or ())
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Settle, for one file, which tree and which expressions give the tracks."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from zvertex._errors import DataError
@@ -32,7 +32,8 @@ class Selection:
     def describe(self) -> str:
         what = f"layout {self.layout}" if self.layout else "the given branches"
         rows = f", a row per track by {', '.join(self.event)}" if self.event else ""
-        return f"{what}, tree {self.tree} in {self.length_unit} and {self.momentum_unit}{rows}"
+        units = f"{self.length_unit} and {self.momentum_unit}"
+        return f"{what}, tree {self.tree} in {units}{rows}{'' if self.z_err else ', no z errors'}"
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,12 @@ def expression(text: str, tree: Tree) -> Node:
     return node
 
 
-def as_flags(options: Mapping[str, str]) -> str:
-    return " ".join(f"--{key.replace('_', '-')} {shlex.quote(v)}" for key, v in options.items())
+def as_flags(options: Mapping[str, str | Sequence[str]]) -> str:
+    return " ".join(
+        f"--{key.replace('_', '-')} {shlex.quote(value)}"
+        for key, values in options.items()
+        for value in ([values] if isinstance(values, str) else values)
+    )
 
 
 def select(file: RootFile, options: InputOptions) -> Selection:
@@ -99,6 +104,9 @@ def _matches(
     for name in trees:
         tree = file.tree(name)
         for layout in layouts:
+            is_named = name in layout.trees or len(layouts) == 1
+            if layout.telling and not is_named and not any(b in tree for b in layout.telling):
+                continue
             for prefix in layout.prefixes:
                 fields = {f: _first_that_fits(getattr(layout, f), prefix, tree) for f in _FIELDS}
                 if all(fields[f] or getattr(options, f, None) for f in ("z", "pt")):
@@ -123,7 +131,7 @@ def _merge(file: RootFile, options: InputOptions, match: _Match | None, tree: st
     for name in ("z", "pt", "z_err", "truth"):
         if (given := getattr(options, name)) is not None:
             fields[name] = given
-    cuts = () if options.cut == "" else tuple(filter(None, (fields["cut"], options.cut)))
+    cuts = tuple(filter(None, (None if "" in options.cuts else fields["cut"], *options.cuts)))
     return Selection(
         layout=match.layout.name if match else None,
         tree=tree,
@@ -150,6 +158,22 @@ def nanoaod_options(tree: Tree) -> dict[str, str] | None:
     return {key: v for key, v in NANOAOD_OPTIONS.items() if key != "truth" or v in tree}
 
 
+def _near_miss(name: str, tree: Tree) -> str | None:
+    for layout in LAYOUTS.values():
+        for prefix in layout.prefixes:
+            texts = (text.replace("{}", prefix) for text in (layout.z[0], layout.pt[-1]))
+            needed = [branch for text in texts for branch in parse(text).branches()]
+            missing = [branch for branch in needed if branch not in tree]
+            if len(missing) < len(needed) and (name in layout.trees or not missing):
+                doubt = f"lacks {', '.join(missing)}" if missing else "may have other units"
+                remedy = "" if missing else f"--layout {layout.name}, or "
+                return (
+                    f"{name} looks like layout {layout.name}, but {doubt}. Give {remedy}--z and "
+                    "--pt with their units; zvertex inspect shows the likely branches."
+                )
+    return None
+
+
 def _unrecognised(file: RootFile, options: InputOptions) -> str:
     names = [options.tree] if options.tree else file.tree_names
     if options.layout:
@@ -166,6 +190,10 @@ def _unrecognised(file: RootFile, options: InputOptions) -> str:
                 "this is plain NanoAOD, which has no track collection to find a vertex in. Use "
                 f"PFNano or, for its few isolated tracks, give {as_flags(flags)}"
             )
+        if near_miss := _near_miss(name, file.tree(name)):
+            return near_miss
+    if names == ["vertices"]:
+        return "this is an output of zvertex find, without tracks. Keep it apart from the inputs."
     return (
         f"no known layout fits {'its tree' if len(names) == 1 else 'any of its trees'} "
         f"({', '.join(names[:8])}{', ...' if len(names) > 8 else ''}). Name the tracks' branches "

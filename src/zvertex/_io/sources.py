@@ -5,66 +5,79 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 from zvertex._errors import DataError, UsageError, warn
 from zvertex._outputs import PathLike
 from zvertex._text import read_text
 
-Files = PathLike | Iterable[PathLike]
-
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+(::[A-Za-z0-9+.-]+)*://")
 _ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A name that leads to no file stays in `files`, to be reported or skipped like a bad one."""
+
+    files: list[str] = field(default_factory=list)
+    lists: list[str] = field(default_factory=list)  # those that were read, which are inputs too
+
+
+Files = PathLike | Iterable[PathLike] | Sources
 
 
 def is_url(name: str) -> bool:
     return _URL.match(name) is not None
 
 
-def expand(files: Files) -> list[str]:
-    """The files in the order given. A name that exists is taken literally, whatever it holds.
+def is_pattern(name: str) -> bool:
+    return any(character in name for character in "*?[")
 
-    Missing files stay in the list, so that the run can report or skip them like other bad files.
-    """
+
+def expand(files: Files) -> Sources:
+    """The files in the order given. A name that exists is taken literally, whatever it holds."""
+    if isinstance(files, Sources):
+        return files
     names = [files] if isinstance(files, str | os.PathLike) else files
     if not isinstance(names, Iterable) or isinstance(names, dict):
-        raise UsageError(
-            "Give the input as a path, a list of paths, or an awkward array of events."
-        )
-    found: list[str] = []
+        raise UsageError("Give the input as a path, a list of paths, or an awkward array.")
+    found = Sources()
     for name in names:
         if not isinstance(name, str | os.PathLike):
             raise UsageError(f"An input must be a path or a URL, not {type(name).__name__}.")
-        found += _expand_one(os.fspath(name), ())
-    if not found:
+        _add(os.fspath(name), found, ())
+    if not found.files:
         raise UsageError("No input file was given.")
-    counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found)
+    counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found.files)
     if repeated := [name for name, count in counts.items() if count > 1]:
         warn(f"{repeated[0]} is among the inputs more than once, and is read each time.")
     return found
 
 
-def _expand_one(name: str, open_lists: tuple[str, ...]) -> list[str]:
+def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    if name.startswith("file://"):
+        name = unquote(name.removeprefix("file://"))
     if is_url(name):
-        return _remote(name)
-    if not os.path.exists(name):
-        if name.startswith("@"):
-            return _listed(os.path.expanduser(name[1:]), open_lists)
-        name = os.path.expanduser(name)
+        found.files.extend(_remote(name))
+    elif os.path.exists(name):
+        found.files.extend(_local(name))
+    elif name.startswith("@"):
+        _add_listed(os.path.expanduser(name[1:]), found, open_lists)
+    else:
+        found.files.extend(_local(os.path.expanduser(name)))
+
+
+def _local(name: str) -> list[str]:
     if os.path.isdir(name):
-        return _in_folder(name)
-    if os.path.lexists(name) or not any(character in name for character in "*?["):
+        return _in_folder(name) or [name]
+    if os.path.lexists(name) or not is_pattern(name):
         return [name]
     matches = sorted(glob.glob(name, recursive=True))
-    if not matches:
-        raise DataError(f"{name}: no file matches. Check the name and the working folder.")
-    # `**` yields the files of the folders that it matches anyway.
-    folders = "**" not in name
-    return [
-        file
-        for match in matches
-        for file in ([match] if not os.path.isdir(match) else _in_folder(match) if folders else [])
-    ]
+    if "**" in name:  # it yields the files of the folders that it matches anyway
+        matches = [match for match in matches if not os.path.isdir(match)]
+    return [file for match in matches for file in _local(match)] or [name]
 
 
 def _in_folder(folder: str) -> list[str]:
@@ -75,25 +88,24 @@ def _in_folder(folder: str) -> list[str]:
     for parent, subfolders, names in os.walk(folder, onerror=refuse):
         subfolders[:] = [name for name in subfolders if not name.startswith(".")]
         files += [os.path.join(parent, name) for name in names if _ROOT_NAME.fullmatch(name)]
-    if not files:
-        raise DataError(f"{folder}: this folder holds no *.root file. Name the files themselves.")
     return sorted(files)
 
 
-def _listed(path: str, open_lists: tuple[str, ...]) -> list[str]:
+def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
     real = os.path.realpath(path)
     if real in open_lists:
         raise DataError(f"{path}: this list includes itself. Remove that line.")
-    files = []
-    for line in read_text(path, "file list").split("\n"):
-        name = line.strip()
+    found.lists.append(path)
+    lines = [line.strip() for line in read_text(path, "file list").split("\n")]
+    names = [line for line in lines if line and not line.startswith("#")]
+    if not names:
+        raise DataError(f"{path}: this list names no file. Put one path or URL on each line.")
+    for name in names:
         if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'":
             name = name[1:-1]
-        if name and not name.startswith("#"):
-            files += _expand_one(_locate(name, Path(path).parent), (*open_lists, real))
-    if not files:
-        raise DataError(f"{path}: this list names no file. Put one path or URL on each line.")
-    return files
+        # As the command line would have passed it, also where the locale is not UTF-8.
+        name = os.fsdecode(name.encode())
+        _add(_locate(name, Path(path).parent), found, (*open_lists, real))
 
 
 def _locate(name: str, list_folder: Path) -> str:
@@ -106,19 +118,12 @@ def _locate(name: str, list_folder: Path) -> str:
 
 
 def _remote(url: str) -> list[str]:
-    if url.startswith("file://"):
-        return _expand_one(url.removeprefix("file://"), ())
     if "*" not in url.partition("?")[0]:
         return [url]
     import fsspec
 
     try:
         system, pattern = fsspec.core.url_to_fs(url)
-        matches = sorted(system.unstrip_protocol(match) for match in system.glob(pattern))
+        return sorted(system.unstrip_protocol(match) for match in system.glob(pattern)) or [url]
     except Exception as error:  # every file system has its own
         raise DataError(f"{url}: cannot list it ({error}). Name the files in an @list.") from None
-    if not matches:
-        raise DataError(
-            f"{url}: no file matches. Check the pattern, or name the files in an @list."
-        )
-    return matches

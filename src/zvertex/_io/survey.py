@@ -50,6 +50,11 @@ def survey(
         if selection.event:
             starts = rows.event_starts(tree, selection.event)
             n_events = len(starts) - 1
+            if n_events == tree.n_entries > 1 and not options.event:
+                raise DataError(
+                    f"--z {selection.z!r} has one value per event, not a list of tracks. Name the "
+                    "tracks' z or, if every event really has one track, give --event."
+                )
             by_size = starts[np.searchsorted(starts, np.arange(0, tree.n_entries, _ROWS_PER_UNIT))]
             cuts = (starts[::chunk_size] if chunk_size else by_size).tolist()
         else:

@@ -13,10 +13,10 @@ MAX_DEPTH = 50
 
 _TOKEN = re.compile(
     r"""\s*(?:
-      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      (?P<number>0x[0-9a-fA-F]{1,16}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?f?)
     | (?P<name>[^\W\d]\w*(?:(?:\.|::?)[^\W\d]\w*)*)
     | `(?P<quoted>[^`]+)`
-    | (?P<sign>\*\*|&&|\|\||[<>=!]=|[-+*/%<>&|~!()\[\],:])
+    | (?P<sign>\*\*|<<|>>|&&|\|\||[<>=!]=|[-+*/%<>&|~!()\[\],:])
     | (?P<other>\S)
     )""",
     re.VERBOSE,
@@ -28,11 +28,14 @@ _BINDING = {
     **dict.fromkeys(("||", "|"), 1),
     **dict.fromkeys(("&&", "&"), 2),
     **dict.fromkeys(COMPARISONS, 4),
-    **dict.fromkeys("+-", 5),
-    **dict.fromkeys("*/%", 6),
-    "**": 8,
+    **dict.fromkeys(("<<", ">>"), 5),
+    **dict.fromkeys("+-", 6),
+    **dict.fromkeys("*/%", 7),
+    "**": 9,
 }
-_PREFIX_BINDING = {"!": 3, "~": 7, "-": 7, "+": 7}
+_PREFIX_BINDING = {"!": 3, "~": 8, "-": 8, "+": 8}
+_CONSTANTS = ("nan", "inf", "pi", "true", "false")
+_LIBRARY = re.compile(r"^(np\.|ak\.|std::|TMath::)")
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,8 @@ class _Parser:
         for match in _TOKEN.finditer(text.rstrip()):
             kind = str(match.lastgroup)
             word = match[kind]
-            is_word = kind == "name" and word in _WORDS
-            self._tokens.append(("sign", _WORDS[word]) if is_word else (kind, word))
+            is_word = kind == "name" and word.lower() in _WORDS
+            self._tokens.append(("sign", _WORDS[word.lower()]) if is_word else (kind, word))
         self._tokens.append(("sign", ""))
         self._at = self._nesting = 0
 
@@ -88,6 +91,8 @@ class _Parser:
         hints = {
             "^": "write a power as **",
             "=": "compare with ==",
+            "$": "write sum(x) or count(x) without a $",
+            ",": "give the option once for each expression",
             ":": "slices are not supported",
         }
         hint = hints.get(word, "put odd branch names in `backquotes`")
@@ -119,7 +124,7 @@ class _Parser:
         left, compared = self._operand(), None
         while (sign := self._sign()) in _BINDING and sign and _BINDING[sign] > floor:
             self._at += 1
-            right = self.expression(6 if sign == "**" else _BINDING[sign])
+            right = self.expression(_BINDING["*"] if sign == "**" else _BINDING[sign])
             if compared and sign in COMPARISONS:  # 1 < pt < 5
                 left = self._node(
                     "operator", "&&", left, self._node("operator", sign, compared, right)
@@ -143,8 +148,8 @@ class _Parser:
         else:
             self._at += 1
             if kind == "name" and self._take("("):
-                node = self._node("call", word.removeprefix("np."), *self._items(")"))
-            elif kind == "number" or (kind == "name" and word in ("nan", "inf", "pi")):
+                node = self._node("call", _LIBRARY.sub("", word).lower(), *self._items(")"))
+            elif kind == "number" or (kind == "name" and word in _CONSTANTS):
                 node = self._node("number", word)
             else:
                 node = self._node("branch", word)

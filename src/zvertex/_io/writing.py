@@ -13,7 +13,7 @@ import numpy as np
 import uproot
 
 from zvertex import _checks
-from zvertex._errors import import_extra
+from zvertex._errors import UsageError, import_extra
 from zvertex._outputs import PathLike, atomic_output
 from zvertex._types import Array
 
@@ -25,6 +25,8 @@ Block = Mapping[str, Any]
 
 
 def format_for(path: PathLike, wanted: str | None) -> str:
+    if wanted is None and re.search(r"\.(csv|tsv|txt|json|h5|hdf5|np[yz])$", os.fspath(path)):
+        raise UsageError(f"{path}: vertices are written as ROOT or Parquet. End the name that way.")
     by_name = "parquet" if os.fspath(path).lower().endswith((".parquet", ".pq")) else "ttree"
     chosen = _checks.choice("format", wanted or by_name, FORMATS)
     if chosen == "parquet":
