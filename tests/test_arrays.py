@@ -89,6 +89,8 @@ def test_ragged_lists_and_uproots_object_arrays():
         (np.ones((2, 2, 2)), None, "3 dimensions"),
         (3.0, None, "0 dimensions"),
         (["a", "b"], None, "real numbers"),
+        (ak.Array([[1.0, True]]), None, "mixes types"),
+        ([1, 10**30], None, "real numbers"),
         ([1j], None, "real numbers"),
         (ak.Array([[{"z": 1}]]), None, "real numbers"),
     ],

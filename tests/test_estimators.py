@@ -89,7 +89,10 @@ def test_hrm_with_ties():
         x = random.integers(0, random.integers(2, 30), random.integers(1, 25)) / 2
         for sample in (x, np.append(x, -x), np.arange(len(x))):
             assert e.hrm(sample) == reference.hrm(sample)
-    assert e.hrm(np.arange(1_000_000)) == 499_999.5
+    assert e.hrm(1.7e9 + np.arange(1_000_000)) == 1.7e9 + 499_999.5
+    assert e.hrm(np.repeat([0.1, 0.2], 500_000)) == pytest.approx(0.15)
+    for values in ([1.1, 2.2, 3.3, 4.4], [1, 2, 4, 5], [0.1, 0.2, 0.3]):
+        assert e.hrm(np.repeat(values, 20)) == reference.hrm(np.repeat(values, 20))
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
+from pathlib import Path
+
 import awkward as ak
 import numba
 import numpy as np
 import pytest
-from helpers import assert_close
+from helpers import assert_close, python
 
 import zvertex
 
@@ -59,3 +61,33 @@ def test_a_compiled_finder_agrees_with_find(toy, method):
     assert_close(loop(toy), zvertex.find(toy.z, toy.pt, toy.z_err, method=method, config=config).z)
     z, pt = ak.to_numpy(toy.z[0]), ak.to_numpy(toy.pt[0])
     assert_close(finder(z, pt).z, zvertex.find(z, pt, method=method, config=config).z)
+
+
+def test_bad_input_under_prange_spoils_only_its_own_event():
+    """In a process of its own, since numba's threads would break the tests that fork."""
+    code = """
+import numba, numpy as np, zvertex
+@numba.njit(parallel=True)
+def loop(z, pt):
+    out = np.zeros(len(z))
+    for i in numba.prange(len(z)):
+        out[i] = zvertex.histmw(z[i], zvertex.pt_weights(pt[i]), bin_width=1)
+    return out
+pt = np.ones((6, 2))
+pt[4, 0] = -1
+print(*loop(np.ones((6, 2)), pt))
+"""
+    output = python("-c", code, NUMBA_NUM_THREADS="2", NUMBA_THREADING_LAYER="workqueue").stdout
+    assert output == "1.5 1.5 1.5 1.5 nan 1.5\n"
+
+
+def test_a_cached_loop_follows_new_settings():
+    Path("loop.py").write_text("""
+import sys, numba, numpy as np, zvertex
+finder = zvertex.compile_finder("histmw", {"histmw": {"bin_width": float(sys.argv[1])}})
+@numba.njit(cache=True)
+def loop(z):
+    return finder(z, z).z
+print(loop(np.ones(1)))
+""")
+    assert [python("loop.py", width).stdout for width in (4, 8)] == ["2.0\n", "4.0\n"]

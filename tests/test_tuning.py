@@ -52,6 +52,7 @@ def test_cross_validation_is_not_flattered_by_noise(vbf):
 def test_a_broad_optimum_beats_a_lucky_spike():
     loss = np.array([9, 9, 1, 9, 9, 4, 3, 3, 3, 4, 9.0])
     assert broad_minimum(loss, loss) == 7
+    assert broad_minimum(few := np.array([2.0, 1, 60]), few) == 1
     plateau = np.array([5, 0, 0, 0, 0, 0, 0, 0, 5.0])
     assert broad_minimum(plateau, plateau) == 4
 
@@ -120,6 +121,12 @@ def test_the_resolution_model_is_recovered_without_errors():
     assert tuning.methods["adaptive"]["resolution_scattering"] == pytest.approx(0.4, rel=0.1)
     found = zvertex.find(events.z, events.pt, config=tuning)
     assert 1.4826 * np.median(np.abs((found.z - truth) / found.z_err)) == pytest.approx(1, abs=0.1)
+
+
+def test_a_narrow_window_does_not_shrink_the_uncertainty(vbf):
+    tunings = (zvertex.tune(vbf, methods=["adaptive"], window=window) for window in (1, 0.01))
+    wide, narrow = (tuning.methods["adaptive"]["error_scale"] for tuning in tunings)
+    assert narrow == pytest.approx(wide, rel=0.07)
 
 
 def test_the_score_is_learnt_from_a_bounded_sample(monkeypatch):

@@ -149,6 +149,7 @@ def test_pt_weights(power):
 
 def test_pt_weights_keep_the_shape():
     assert zvertex.pt_weights(ak.Array([[2, None], []]), power=2).tolist() == [[4, 0], []]
+    assert zvertex.pt_weights(ak.Array([None, [2]])).tolist() == [None, [2]]
     assert zvertex.pt_weights(np.array([[2, 3]])).tolist() == [[2, 3]]
 
 

@@ -133,7 +133,7 @@ def _nested(values: Any, name: str) -> Any:
 
     try:
         return ak.from_iter(values)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, RuntimeError):
         raise DataError(f"{name} must hold real numbers, or lists of them.") from None
 
 
@@ -149,11 +149,15 @@ def _flatten_awkward(array: Any, name: str) -> _Flat:
     if shallowest != deepest or deepest > 2:
         raise _wrong_depth(name, deepest)
     if deepest == 1:
+        if layout.is_union:
+            raise _mixed(name, array)
         return _flatten(_numbers(layout), name)
     if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy:
         offsets = np.asarray(layout.offsets.data, np.int64)
         values = np.asarray(layout.content.data)[offsets[0] : offsets[-1]]
         return _Flat(offsets - offsets[0], as_floats(values, name), "jagged")
+    if "union" in str(array.type):
+        raise _mixed(name, array)
     counts = ak.to_numpy(ak.num(array, axis=1))
     values = as_floats(_numbers(ak.flatten(array, axis=1, highlevel=False)), name)
     missing = np.ma.getmaskarray(counts) if np.ma.is_masked(counts) else None
@@ -173,3 +177,7 @@ def _wrong_depth(name: str, depth: int) -> DataError:
     return DataError(
         f"{name} has {depth} dimensions. Give one sample (1-D), or one per event (2-D or jagged)."
     )
+
+
+def _mixed(name: str, array: Any) -> DataError:
+    return DataError(f"{name} mixes types: {array.type}. Use ak.values_astype({name}, float).")

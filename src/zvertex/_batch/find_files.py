@@ -85,7 +85,7 @@ def find_files(
     settings_file = [config] if isinstance(config, str | os.PathLike) else []
     check_output(output, force=force, inputs=[*sources.files, *sources.lists, *settings_file])
     work_dir = options.get("work_dir") or beside(output, "work")
-    needs = Needs(z_err="error_scale" in finder.settings, keep=keep)
+    needs = Needs(z_err=method == "adaptive", keep=keep)
     counts = {"n_events": 0, "n_found": 0}
 
     with open_batch(sources, needs, {**options, "work_dir": work_dir}) as batch:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, cast
 import numba
 import numpy as np
 
-from zvertex._errors import DataError
 from zvertex._finders.adaptive import kernel_arguments
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
@@ -15,7 +14,10 @@ from zvertex._finders.registry import METHODS
 from zvertex._kernels.adaptive.find import CONFIDENCE, N_COLUMNS, Z_ERR, Z, adaptive
 from zvertex._kernels.presort import sort_events
 from zvertex._kernels.weights import weigh
-from zvertex.estimators._in_numba import as_doubles, one_event
+from zvertex._types import Doubles
+from zvertex.estimators._in_numba import as_doubles, check_data, one_event
+
+_ADDRESSED: list[Doubles] = []  # compiled code may outlive the finder that it came from
 
 
 class Vertex(NamedTuple):
@@ -42,14 +44,25 @@ def compile_finder(method: str = "adaptive", config: ConfigLike = None) -> Calla
     return cast(Callable[..., Vertex], numba.njit(nogil=True)(function))
 
 
+def _uncacheable(*values: float) -> Doubles:
+    """The values in an array that compiled code reaches by its address, because it is strided.
+
+    numba refuses to cache such code, with a warning. Otherwise a user's loop with `cache=True`
+    would silently keep the settings of its first run.
+    """
+    array = np.repeat(np.array([*values, 0.0]), 2)[::2]
+    _ADDRESSED.append(array)
+    return array
+
+
 def _weighted(method: WeightedMethod, settings: Settings) -> Callable[..., Vertex]:
     kernel, arguments = method.call(settings)
-    power, cap, min_pt = weight_arguments(settings)
+    weighting = _uncacheable(*weight_arguments(settings))
 
     def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
-        offsets, zs, pts = one_event(z, pt)
+        offsets, zs, pts = one_event(z, pt, True)
         weights, out = np.empty(len(pts)), np.empty(1)
-        weigh(pts, power, cap, min_pt, weights)
+        weigh(pts, weighting[0], weighting[1], weighting[2], weights)
         kernel(offsets, zs, weights, *arguments, out)
         return Vertex(out[0], np.nan, np.nan)
 
@@ -58,12 +71,12 @@ def _weighted(method: WeightedMethod, settings: Settings) -> Callable[..., Verte
 
 def _unweighted(method: SuiteMethod, settings: Settings) -> Callable[..., Vertex]:
     kernel, options = method.call(settings)
-    power, cap, min_pt = weight_arguments(settings)
+    weighting = _uncacheable(*weight_arguments(settings))
 
     def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
-        offsets, zs, pts = one_event(z, pt)
+        offsets, zs, pts = one_event(z, pt, True)
         weights, ordered, out = np.empty(len(pts)), np.empty(len(pts)), np.empty(1)
-        weigh(pts, power, cap, min_pt, weights)
+        weigh(pts, weighting[0], weighting[1], weighting[2], weights)
         sort_events(offsets, zs, weights, ordered, pts)
         kernel(offsets, ordered, options, out)
         return Vertex(out[0], np.nan, np.nan)
@@ -73,14 +86,15 @@ def _unweighted(method: SuiteMethod, settings: Settings) -> Callable[..., Vertex
 
 def _adaptive(settings: Settings) -> Callable[..., Vertex]:
     numbers, n_candidates, coefficients = kernel_arguments(settings)
+    count = _uncacheable(n_candidates)
 
     def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
-        offsets, zs, pts = one_event(z, pt)
         errors = np.empty(0) if z_err is None else as_doubles(z_err)
-        if z_err is not None and len(errors) != len(zs):
-            raise DataError("z and z_err have different lengths.")
+        fits = z_err is None or len(errors) == len(z)
+        is_valid = check_data(fits, "z and z_err have different lengths.")
+        offsets, zs, pts = one_event(z, pt, is_valid)
         out = np.empty((1, 1, N_COLUMNS))
-        adaptive(offsets, zs, pts, errors, numbers, n_candidates, coefficients, out)
+        adaptive(offsets, zs, pts, errors, numbers, int(count[0]), coefficients, out)
         return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])
 
     return find_vertex

@@ -11,12 +11,11 @@ import numpy as np
 from zvertex import _checks
 from zvertex._arrays import as_floats
 from zvertex._errors import UsageError, suggest
-from zvertex._kernels.weights import weigh
+from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._threads import for_pieces, run_kernel
 from zvertex._tracks import Tracks
 from zvertex._types import Array, Doubles
 from zvertex.estimators._sorted import sorted_events
-from zvertex.estimators._weighted import MAX_POWER
 
 Settings = Mapping[str, Any]
 Columns = dict[str, Array]

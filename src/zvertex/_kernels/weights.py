@@ -5,6 +5,8 @@ import numpy as np
 from zvertex._kernels.jit import kernel, step
 from zvertex._types import Array, Doubles
 
+MAX_POWER = 16
+
 
 @step
 def weigh_into(pt: Array, power: float, cap: float, min_pt: float, out: Doubles) -> None:

@@ -73,9 +73,9 @@ class Examples:
             ).x
         learnt = {**start, "coefficients": dict(zip(FEATURES, best.round(3).tolist(), strict=True))}
         winners = self.winners(learnt)
-        winners = winners[is_right(winners[:, Z], start["window"])]
-        if len(winners) >= _MIN_PULLS and (
-            width := core_width(winners[:, Z] / winners[:, Z_ERR])[0]
-        ):
+        # A window narrower than the resolution would cut into the pulls.
+        pulls = winners[:, Z] / winners[:, Z_ERR]
+        pulls = pulls[is_right(winners[:, Z], max(start["window"], 1.0)) | (np.abs(pulls) < 5)]
+        if len(pulls) >= _MIN_PULLS and (width := core_width(pulls)[0]):
             learnt["error_scale"] = float(f"{start['error_scale'] * width:.3g}")
         return learnt

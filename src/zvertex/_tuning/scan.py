@@ -22,6 +22,7 @@ _WEIGHT_AXES: dict[str, tuple[float | None, ...]] = {
 }
 _MAX_TRIALS = 20_000
 _NOTABLE_LOSS = 0.03
+_LEAST_TO_SMOOTH = 6
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,8 @@ def broad_minimum(loss: Doubles, tie_break: Doubles) -> int:
 
 def _smoothed(values: Doubles) -> Doubles:
     for axis, size in enumerate(values.shape):
+        if size < _LEAST_TO_SMOOTH:  # a few hand-picked values are no neighbours
+            continue
         below = np.take(values, np.maximum(np.arange(size) - 1, 0), axis)
         above = np.take(values, np.minimum(np.arange(size) + 1, size - 1), axis)
         values = (below + above) / 4 + values / 2

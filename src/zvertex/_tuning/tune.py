@@ -28,6 +28,7 @@ from zvertex._types import Array
 DEFAULT_METHODS = ("adaptive", "fsmw", "histmw", "epdfmw")
 _RANKING_EVENTS, _RESOLUTION_EVENTS = 40_000, 4_000
 _FEW_EVENTS = 200
+_HOPELESS = 0.05  # efficiency
 STIFFNESS = 3.0  # the inverse variance of the prior on each of the score's coefficients
 
 
@@ -78,6 +79,8 @@ def tune(
         outcomes = {s.method: s.conclude(gathered[f"sum {s.method}"], objective) for s in scans}
         if learns:
             outcomes["adaptive"] = _teach_adaptive(batch, job, lesson, gathered)
+    if max(record["training"]["efficiency"] for _, record in outcomes.values()) < _HOPELESS:
+        warn(f"Even tuned, hardly a vertex is within {window:g} mm. Check truth and the units.")
     shared = {
         "window": window,
         "seed": seed,

@@ -55,7 +55,12 @@ def bootstrap(
         raise DataError("bootstrap takes one sample. Call it once for each.")
     values = np.sort(samples.columns[0][np.isfinite(samples.columns[0])])
 
-    estimate = float(estimator(values[np.newaxis], **options)[0])
+    of_one_row = estimator(values[np.newaxis], **options)
+    if np.shape(of_one_row) != (1,):
+        raise UsageError(
+            "The estimator must give one value per row, as np.median does with axis=1."
+        )
+    estimate = float(of_one_row[0])
     replicates = np.full(n_resamples, np.nan)
     rows = max(1, _VALUES_PER_BLOCK // max(len(values), 1))
     for first in range(0, n_resamples if len(values) else 0, rows):

@@ -4,14 +4,33 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
 from numba.extending import overload
 
 from zvertex._errors import DataError, UsageError
 from zvertex._kernels import epdfmw, fsmw, histmw
 from zvertex._kernels.events import first_negative
 from zvertex._kernels.jit import allocating_step
-from zvertex._kernels.weights import weigh
+from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Doubles, Offsets
+
+_python_thread = types.ExternalFunction("PyGILState_GetThisThreadState", types.intp())
+
+
+# On a thread of numba's `prange` these only return false. numba would drop an exception there, and
+# with it the thread's remaining events.
+@allocating_step
+def check_data(condition: bool, message: str) -> bool:
+    if not condition and _python_thread():
+        raise DataError(message)
+    return condition
+
+
+@allocating_step
+def _check_usage(condition: bool, message: str) -> bool:
+    if not condition and _python_thread():
+        raise UsageError(message)
+    return condition
 
 
 @allocating_step
@@ -25,15 +44,17 @@ def as_doubles(values: Any) -> Doubles:
 
 
 @allocating_step
-def one_event(z: Any, weights: Any) -> tuple[Offsets, Doubles, Doubles]:
+def one_event(z: Any, weights: Any, is_valid: bool) -> tuple[Offsets, Doubles, Doubles]:
+    """Offsets, z and weights. The offsets span nothing, which gives NaN, if anything is wrong."""
     zs = as_doubles(z)
     ws = np.ones(len(zs)) if weights is None else as_doubles(weights)
-    if len(ws) != len(zs):
-        raise DataError("z and its weights or pT have different lengths.")
-    if first_negative(ws) >= 0:
-        raise DataError("A weight or pT is negative. Cut such tracks away.")
     offsets = np.zeros(2, np.int64)
-    offsets[1] = len(zs)
+    if (
+        is_valid
+        and check_data(len(ws) == len(zs), "z and its weights or pT have different lengths.")
+        and check_data(first_negative(ws) < 0, "A weight or pT is negative. Cut it away.")
+    ):
+        offsets[1] = len(zs)
     return offsets, zs, ws
 
 
@@ -41,41 +62,38 @@ def one_event(z: Any, weights: Any) -> tuple[Offsets, Doubles, Doubles]:
 def _fsmw(
     z: Any, weights: Any = None, fraction: float = 0.06, rule: str = "weight", threads: int = 1
 ) -> float:
-    if not 0 < fraction < 1:
-        raise UsageError("fraction must be above 0 and below 1.")
-    if rule != "weight" and rule != "count":
-        raise UsageError("rule must be 'weight' or 'count'.")
-    offsets, zs, ws = one_event(z, weights)
-    out = np.empty(1)
+    is_valid = _check_usage(
+        0 < fraction < 1 and (rule == "weight" or rule == "count"),
+        "fraction must be above 0 and below 1, and rule 'weight' or 'count'.",
+    )
+    (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
     fsmw.fsmw(offsets, zs, ws, float(fraction), rule == "count", out)
     return float(out[0])
 
 
 def _histmw(z: Any, weights: Any = None, bin_width: float = 0.08, threads: int = 1) -> float:
-    if not 0 < bin_width < np.inf:
-        raise UsageError("bin_width must be a finite number above 0.")
-    offsets, zs, ws = one_event(z, weights)
-    out = np.empty(1)
+    is_valid = _check_usage(0 < bin_width < np.inf, "bin_width must be finite and above 0.")
+    (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
     histmw.histmw(offsets, zs, ws, float(bin_width), out)
     return float(out[0])
 
 
 def _epdfmw(z: Any, weights: Any = None, bandwidth: float = 0.18, threads: int = 1) -> float:
-    if not 0 < bandwidth < np.inf:
-        raise UsageError("bandwidth must be a finite number above 0.")
-    offsets, zs, ws = one_event(z, weights)
-    out = np.empty(1)
+    is_valid = _check_usage(0 < bandwidth < np.inf, "bandwidth must be finite and above 0.")
+    (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
     epdfmw.epdfmw(offsets, zs, ws, float(bandwidth), out)
     return float(out[0])
 
 
 def _pt_weights(pt: Any, power: float = 1.0, cap: Any = None, min_pt: float = 0.0) -> Doubles:
     limit = _or_infinite(cap)
-    if not (0 <= power <= 16 and limit > 0 and min_pt >= 0):
-        raise UsageError("power must be from 0 to 16, cap above 0, and min_pt at least 0.")
-    _, _, pts = one_event(pt, pt)
-    out = np.empty(len(pts))
-    weigh(pts, float(power), limit, float(min_pt), out)
+    is_valid = _check_usage(
+        0 <= power <= MAX_POWER and limit > 0 and min_pt >= 0,
+        "power must be from 0 to 16, cap above 0, and min_pt at least 0.",
+    )
+    offsets, _, pts = one_event(pt, pt, is_valid)
+    out = np.full(len(pts), np.nan)
+    weigh(pts[: offsets[1]], float(power), limit, float(min_pt), out)
     return out
 
 

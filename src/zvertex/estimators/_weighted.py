@@ -12,13 +12,12 @@ from zvertex._kernels import epdfmw as _epdfmw
 from zvertex._kernels import fsmw as _fsmw
 from zvertex._kernels import histmw as _histmw
 from zvertex._kernels.events import first_negative
-from zvertex._kernels.weights import weigh
+from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._threads import run_kernel
 from zvertex._types import Array, Offsets
 from zvertex.estimators import _in_numba
 
 RULES = ("weight", "count")
-MAX_POWER = 16
 
 
 def fsmw(
@@ -75,7 +74,9 @@ def pt_weights(
         return weights.reshape(np.shape(pt))
     import awkward as ak
 
-    return ak.unflatten(weights, np.diff(samples.offsets))
+    jagged = ak.unflatten(weights, np.diff(samples.offsets))
+    has_gaps = isinstance(pt, ak.Array) and pt.layout.is_option
+    return ak.mask(jagged, ~ak.is_none(pt)) if has_gaps else jagged
 
 
 def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:

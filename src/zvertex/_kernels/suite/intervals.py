@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zvertex._kernels.jit import at, step
-from zvertex._kernels.scans import midpoint
+from zvertex._kernels.jit import at, inlined_step, step
+from zvertex._kernels.scans import count_up_to, midpoint
 from zvertex._types import Doubles
 
 
@@ -13,20 +13,26 @@ def _fullest(x: Doubles, width: float) -> tuple[int, int, int]:
 
     Returns the start of the first, the start of the last, and the number of values in each.
     """
-    first = last = most = stop = 0
+    first = last = most = i = stop = 0
     least = np.inf
-    for i in range(len(x)):
-        limit = x[i] + width
-        while stop < len(x) and x[at(stop)] <= limit:
-            stop += 1
-        count, span = stop - i, x[at(stop - 1)] - x[i]
+    while stop < len(x):
+        stop = _passing(x, stop, x[at(i)] + width)
+        count, span = stop - i, x[at(stop - 1)] - x[at(i)]
         if count > most or (count == most and span < least):
             first, last, most, least = i, i, count, span
         elif count == most and span == least:
             last = i
-        if stop == len(x):
-            break
+        i = _passing(x, i + 1, x[at(i)])
     return first, last, most
+
+
+@inlined_step
+def _passing(x: Doubles, start: int, limit: float) -> int:
+    """The first index from `start` on with a value above `limit`. It leaps over runs of ties."""
+    for i in range(start, min(start + 8, len(x))):
+        if x[at(i)] > limit:
+            return i
+    return count_up_to(x, limit)
 
 
 @step
@@ -44,7 +50,7 @@ def hrm(x: Doubles) -> float:
         first, last, count = _fullest(kept, kept[m - 1] / 2 - kept[0] / 2)
         if last + count - first < m:
             start, stop = start + first, start + last + count
-        elif _is_mirrored_lattice(kept):
+        elif kept[0] != kept[1] and _is_mirrored_lattice(kept):
             return midpoint(kept[(m - 1) // 2], kept[m // 2])
         else:
             low_gap, high_gap = kept[1] - kept[0], kept[m - 1] - kept[m - 2]
@@ -54,13 +60,14 @@ def hrm(x: Doubles) -> float:
 
 @step
 def _is_mirrored_lattice(x: Doubles) -> bool:
-    """Symmetric, exactly representable values lose two a round and end at their centre.
+    """Symmetric values, too round for rounding to matter, lose two a round down to their centre.
 
     Going there at once spares range(n) and its like a quadratic cost.
     """
     n = len(x)
     for i in range(n):
-        if x[i] - x[0] != x[n - 1] - x[n - 1 - i] or np.float32(x[i]) != x[i]:
+        offset = x[i] - x[0]
+        if offset != x[n - 1] - x[n - 1 - i] or np.float32(offset) != offset:
             return False
     return True
 
