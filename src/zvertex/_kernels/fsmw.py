@@ -76,11 +76,17 @@ def mode_by_weight(z: Doubles, weights: Doubles, fraction: float, space: RunSpac
 
 @inlined_step
 def _accumulate(weights: Doubles, sums: Doubles) -> None:
+    """Plain sums within eights, which the processor overlaps, on a compensated running total."""
     total = error = sums[0] = 0.0
-    later_sums = sums[1:]
-    for i in range(len(weights)):
-        total, error = add_exactly(total, error, weights[i])
-        later_sums[i] = total + error
+    rest = len(weights) % 8
+    for i in range(rest):
+        total = sums[at(i + 1)] = total + weights[i]
+    for first in range(rest, len(weights), 8):
+        base, part = total + error, 0.0
+        for i in range(8):
+            part += weights[at(first + i)]
+            sums[at(first + i + 1)] = base + part
+        total, error = add_exactly(total, error, part)
 
 
 @inlined_step
