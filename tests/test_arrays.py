@@ -98,3 +98,11 @@ def test_ragged_lists_and_uproots_object_arrays():
 def test_bad_arrays(z, weights, message):
     with pytest.raises(zvertex.DataError, match=message):
         zvertex.fsmw(z, weights)
+
+
+def test_an_error_on_any_thread_is_raised():
+    for row in (0, 450, 999):
+        weights = np.ones((1000, 200))
+        weights[row, 3] = -1
+        with pytest.raises(zvertex.DataError, match=f"Event {row} has"):
+            zvertex.fsmw(np.ones((1000, 200)), weights, threads=3)

@@ -109,3 +109,10 @@ print(json.dumps([zvertex.find(*columns, method=m, config={{m: s}}).z.tolist() f
     )
     np.testing.assert_allclose(json.loads(generic.stdout), native, rtol=1e-9, atol=1e-9)
     np.testing.assert_array_equal(json.loads(generic.stdout)[3:], native[3:])
+
+
+def test_numba_extensions_are_loaded_before_any_thread_compiles():
+    code = (
+        "import sys, zvertex.estimators; print('awkward._connect.numba.arrayview' in sys.modules)"
+    )
+    assert python("-c", code).stdout == "True\n"

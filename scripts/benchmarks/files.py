@@ -53,7 +53,7 @@ def against_reading(samples, scratch):
 
     one_mode = ("--method", "fsmw", "--workers", 1)
     fsmw = partial(find, large, *one_mode)
-    t = race({"find": fsmw, "bare": partial(python, "-c", BARE_LOOP, large)}, 3)
+    t = race({"find": fsmw, "bare": partial(python, "-c", BARE_LOOP, large)}, 8)
     yield [
         "`find --method fsmw`, 200,000 events, one worker, over a bare uproot loop",
         f"{t['find'] / t['bare']:.2f} ({t['find']:.1f} s)",

@@ -13,7 +13,7 @@ import numpy as np
 import zvertex
 from benchmarks.timing import race, tiled
 
-TRACKS = 2_000_000
+TRACKS, TRACKS_FOR_THREADS = 2_000_000, 20_000_000
 MODES = {
     **{
         f"FSMW, {rule} rule, p = {p}": partial(zvertex.fsmw, fraction=p, rule=rule)
@@ -51,6 +51,17 @@ def baseline_call(function, events, threads):
     return call
 
 
+def thread_gains(function, events):
+    z, pt, z_err = events.z, events.pt, events.z_err
+    calls = {
+        "C++ baseline": lambda n: baseline_call(function, events, n),
+        "FSMW": lambda n: partial(zvertex.fsmw, z, pt, threads=n),
+        "adaptive": lambda n: partial(zvertex.find, z, pt, z_err, threads=n),
+    }
+    times = race({(name, n): call(n) for name, call in calls.items() for n in (1, 2)}, 6)
+    return {f"{n}: two threads against one": f"{times[n, 1] / times[n, 2]:.2f}×" for n in calls}
+
+
 def against_baseline(samples, scratch):
     function, columns = build_baseline(scratch), []
     for size, sample in samples.items():
@@ -61,19 +72,12 @@ def against_baseline(samples, scratch):
             **{name: partial(mode, z, pt) for name, mode in MODES.items()},
             "adaptive": partial(zvertex.find, z, pt, z_err),
         }
-        paired = {
-            "C++ baseline": baseline_call(function, events, 2),
-            "FSMW, weight rule, p = 0.06": partial(zvertex.fsmw, z, pt, threads=2),
-            "adaptive": partial(zvertex.find, z, pt, z_err, threads=2),
+        times = race(calls, 12)
+        speeds = {
+            name: f"{times['C++ baseline'] / t:.2f}× ({1e6 * t / len(z):.1f} µs)"
+            for name, t in times.items()
         }
-        times = race(calls | {(name, 2): call for name, call in paired.items()}, 12)
-        columns.append(
-            {
-                n: f"{times['C++ baseline'] / times[n]:.2f}× ({1e6 * times[n] / len(z):.1f} µs)"
-                for n in calls
-            }
-            | {f"{n}: two threads against one": f"{times[n] / times[n, 2]:.2f}×" for n in paired}
-        )
+        columns.append(speeds | thread_gains(function, tiled(sample, TRACKS_FOR_THREADS // size)))
     yield ["speed against the baseline (time per event)", *(f"{n} tracks" for n in samples)]
     for name in columns[0]:
         yield [name, *(column[name] for column in columns)]

@@ -1,6 +1,7 @@
 """Spread a serial kernel over threads."""
 
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -31,11 +32,26 @@ def for_pieces(work: Callable[[int, int], object], offsets: Offsets, threads: in
         work(0, n_events)
         return
     cuts = np.searchsorted(offsets, np.linspace(offsets[0], offsets[-1], n_pieces + 1)[1:-1])
-    # A pool per call: one that outlived it would be dead in a forked child.
-    with ThreadPoolExecutor(threads) as pool:
-        pieces = pairwise([0, *cuts.tolist(), n_events])
-        for future in [pool.submit(work, first, stop) for first, stop in pieces]:
-            future.result()
+    waiting = deque(pairwise([0, *cuts.tolist(), n_events]))
+
+    def take_pieces() -> None:
+        try:
+            while True:
+                try:
+                    piece = waiting.popleft()
+                except IndexError:
+                    return
+                work(*piece)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C the other threads stop too
+
+    # A pool per call, since one that outlived it would be dead in a forked child. This thread
+    # works as well, while the others are still waking up.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        helpers = [pool.submit(take_pieces) for _ in range(min(threads, n_pieces) - 1)]
+        take_pieces()
+        for helper in helpers:
+            helper.result()
 
 
 def run_kernel(

@@ -9,8 +9,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import entrypoints
 
 from zvertex._kernels.cache import KernelCache
+
+# numba loads its extensions on the first call, outside its lock. If two threads make that call,
+# one registers operators while the other compiles with them, and the compilation fails.
+entrypoints.init_all()
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
