@@ -43,7 +43,8 @@ def bootstrap(
 
     `estimator` is a function of this module, or any that maps the rows of a 2-D array to one
     value each; `options` go to it. The quantiles have Efron's bias correction, with replicates
-    equal to the estimate counting half.
+    equal to the estimate counting half. For `hsm` and its kin, intervals between quantiles cover
+    the truth less often than they claim, so prefer the standard error.
     """
     if not callable(estimator):
         raise UsageError("The first argument is the estimator, as in bootstrap(hsm, x).")
