@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from zvertex._kernels.jit import at, inlined_step, relaxed_step, step
+from zvertex._kernels.jit import at, inlined_step, step
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -39,6 +40,25 @@ def _move(_context: Any, values: Any, source: Any, target: Any, count: Any) -> A
 move: Callable[[Array, int, int, int], None] = intrinsic(_move)
 
 
+def _ordered_choice(name: str) -> Any:
+    def typer(_context: Any, first: Any, second: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            double = arguments[0].type
+            kind = ir.FunctionType(double, [double, double])
+            function = builder.module.declare_intrinsic(name, [double], kind)
+            return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+        return types.float64(types.float64, types.float64), generate
+
+    return intrinsic(typer)
+
+
+# min and max of numbers that are not NaN. LLVM vectorises a loop over these, but not one over
+# Python's `min` or a conditional, whatever the fast-math flags.
+lesser: Callable[[float, float], float] = _ordered_choice("llvm.minnum")
+greater: Callable[[float, float], float] = _ordered_choice("llvm.maxnum")
+
+
 @step
 def longest(offsets: Offsets) -> int:
     most = 0
@@ -47,13 +67,12 @@ def longest(offsets: Offsets) -> int:
     return most
 
 
-@relaxed_step("nnan", "nsz")
+@step
 def extremes(values: Doubles) -> tuple[float, float]:
     """The least and the greatest of values that hold no NaN."""
     least, greatest = np.inf, -np.inf
     for i in range(len(values)):
-        least = values[i] if values[i] < least else least
-        greatest = values[i] if values[i] > greatest else greatest
+        least, greatest = lesser(least, values[i]), greater(greatest, values[i])
     return least, greatest
 
 

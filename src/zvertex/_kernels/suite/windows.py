@@ -3,8 +3,8 @@
 import numpy as np
 
 from zvertex._kernels.fsmw import run_length
-from zvertex._kernels.jit import relaxed_step, step
-from zvertex._kernels.scans import midpoint
+from zvertex._kernels.jit import step
+from zvertex._kernels.scans import lesser, midpoint
 from zvertex._kernels.suite.moments import mean
 from zvertex._types import Doubles
 
@@ -15,13 +15,12 @@ _SMALL_SHORTHS = (
 )  # fmt: skip
 
 
-@relaxed_step("nnan", "nsz")
+@step
 def _shortest_window(x: Doubles, length: int) -> int:
     """Its start; the leftmost on a tie."""
     ends, least = x[length - 1 :], np.inf
     for i in range(len(ends)):
-        width = ends[i] - x[i]
-        least = width if width < least else least
+        least = lesser(least, ends[i] - x[i])
     for i in range(len(ends)):
         if ends[i] - x[i] == least:
             return i
