@@ -23,6 +23,8 @@ _LEAST_STEP = 1e-4
 
 class CellSpace(NamedTuple):
     series: Doubles
+    slopes: Doubles
+    changes: Doubles
     distances: Doubles
     terms: Doubles
     peaks: Doubles
@@ -31,9 +33,8 @@ class CellSpace(NamedTuple):
 
 @allocating_step
 def cell_space() -> CellSpace:
-    return CellSpace(
-        np.zeros(_TERMS + 2), np.empty(_TILE), np.empty(_TILE), np.empty(_TERMS), np.empty(_TERMS)
-    )
+    series = np.zeros(_TERMS + 2), np.empty(_TERMS + 1), np.empty(_TERMS)
+    return CellSpace(*series, np.empty(_TILE), np.empty(_TILE), np.empty(_TERMS), np.empty(_TERMS))
 
 
 @inlined_step
@@ -94,14 +95,28 @@ def _add_four_moments(distances: Doubles, terms: Doubles, moments: Doubles) -> N
 
 
 @inlined_step
-def _evaluate(series: Doubles, u: float) -> tuple[float, float, float]:
-    """P(u); the slope q(u) = P' - u P, which has the sign of f'; and q'(u)."""
-    value = first = half_second = 0.0
-    for k in range(_TERMS - 1, -1, -1):
-        half_second = half_second * u + first
-        first = first * u + value
-        value = value * u + series[k]
-    return value, first - u * value, 2 * half_second - value - u * first
+def _polynomial(coefficients: Doubles, u: float) -> float:
+    """Horner's rule in four strands, which overlap in the processor."""
+    square = u * u
+    fourth = square * square
+    a = b = c = d = 0.0
+    for k in range(_TERMS - 4, -1, -4):
+        a, b = a * fourth + coefficients[k], b * fourth + coefficients[k + 1]
+        c, d = c * fourth + coefficients[k + 2], d * fourth + coefficients[k + 3]
+    return float((a + b * u) + (c + d * u) * square)
+
+
+@step
+def _differentiate(space: CellSpace) -> float:
+    """Set the series of q = P' - u P, which has the sign of f', and of q'; bound |q''|."""
+    series, slopes, changes = space.series, space.slopes, space.changes
+    slopes[0] = series[1]
+    bend = 0.0
+    for k in range(1, _TERMS + 1):
+        slopes[k] = (k + 1) * series[k + 1] - series[k - 1]
+        changes[k - 1] = k * slopes[k]
+        bend += 1.25 * (k - 1) * abs(changes[k - 1])
+    return float(max(bend, 1e-9 * series[0]))
 
 
 @step
@@ -110,22 +125,19 @@ def find_peaks(
 ) -> int:
     """Put the local maxima within a bandwidth of `centre` into `space` and return their number."""
     expand(z, weights, centre, bandwidth, _TERMS, space)
-    series = space.series
-    bend = 0.0  # bounds |q''| over the cell
-    for k in range(2, _TERMS + 1):
-        bend += 1.25 * k * (k - 1) * abs((k + 1) * series[k + 1] - series[k - 1])
-    bend = max(bend, 1e-9 * series[0])
+    bend, slopes, changes = _differentiate(space), space.slopes, space.changes
     n_peaks, u = 0, -_EDGE
-    _, slope, change = _evaluate(series, u)
+    slope, change = _polynomial(slopes, u), _polynomial(changes, u)
     while u < _EDGE and bend > 0 and n_peaks < _TERMS:
         # The longest stride over which q cannot reach zero. Near a root it is Newton's step.
         away = (change if slope > 0 else -change) / bend
         stride = max(away + math.sqrt(away * away + 2 * abs(slope) / bend), _LEAST_STEP)
         stride = min(stride, _EDGE - u + _LEAST_STEP)
-        _, next_slope, change = _evaluate(series, u + stride)
+        next_slope, change = _polynomial(slopes, u + stride), _polynomial(changes, u + stride)
         if slope > 0 >= next_slope:
             root = u + stride * slope / (slope - next_slope)
-            value, residual, curvature = _evaluate(series, root)
+            residual, curvature = _polynomial(slopes, root), _polynomial(changes, root)
+            value = _polynomial(space.series, root)
             if abs(residual) < _LEAST_STEP * abs(curvature):
                 root -= residual / curvature
             space.peaks[n_peaks] = centre + root * bandwidth

@@ -70,7 +70,7 @@ def density_mode(
 @step
 def _likely_peak(z: Doubles, sums: Doubles, bandwidth: float) -> float:
     """The middle of a heavy, narrow run. A good guess only makes the bounds bite sooner."""
-    best, heaviest, length = z[0], 0.0, 4
+    best, heaviest, length = z[0], 0.0, 16
     while length < 2 * len(z):
         for start in range(0, len(z), length // 2):
             stop = min(start + length, len(z))
