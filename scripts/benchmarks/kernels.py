@@ -58,7 +58,7 @@ def thread_gains(function, events):
         "FSMW": lambda n: partial(zvertex.fsmw, z, pt, threads=n),
         "adaptive": lambda n: partial(zvertex.find, z, pt, z_err, threads=n),
     }
-    times = race({(name, n): call(n) for name, call in calls.items() for n in (1, 2)}, 6)
+    times = race({(name, n): call(n) for name, call in calls.items() for n in (1, 2)}, 15)
     return {f"{n}: two threads against one": f"{times[n, 1] / times[n, 2]:.2f}×" for n in calls}
 
 
