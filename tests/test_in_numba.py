@@ -91,3 +91,12 @@ def loop(z):
 print(loop(np.ones(1)))
 """)
     assert [python("loop.py", width).stdout for width in (4, 8)] == ["2.0\n", "4.0\n"]
+
+
+@pytest.mark.parametrize("name", ["fsmw", "histmw", "epdfmw", "pt_weights"])
+def test_a_users_loop_may_hold_the_first_mention(name):
+    script = (
+        "import numba, numpy, zvertex\n"
+        f"print(numba.njit(lambda x: zvertex.{name}(x))(numpy.array([1.0, 2.0, 2.05, 5.0])))"
+    )
+    assert python("-c", script).stdout.strip() == str(getattr(zvertex, name)([1.0, 2.0, 2.05, 5.0]))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import numba
 import numpy as np
 
+from zvertex._errors import DataError
 from zvertex._finders.adaptive import kernel_arguments
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
@@ -15,7 +16,7 @@ from zvertex._kernels.adaptive.find import CONFIDENCE, N_COLUMNS, Z_ERR, Z, adap
 from zvertex._kernels.presort import sort_events
 from zvertex._kernels.weights import weigh
 from zvertex._types import Doubles
-from zvertex.estimators._in_numba import as_doubles, check_data, one_event
+from zvertex.estimators._in_numba import as_doubles, can_raise, one_event
 
 _ADDRESSED: list[Doubles] = []  # compiled code may outlive the finder that it came from
 
@@ -91,8 +92,9 @@ def _adaptive(settings: Settings) -> Callable[..., Vertex]:
     def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
         errors = np.empty(0) if z_err is None else as_doubles(z_err)
         fits = z_err is None or len(errors) == len(z)
-        is_valid = check_data(fits, "z and z_err have different lengths.")
-        offsets, zs, pts = one_event(z, pt, is_valid)
+        if not fits and can_raise():
+            raise DataError("z and z_err have different lengths.")
+        offsets, zs, pts = one_event(z, pt, fits)
         out = np.empty((1, 1, N_COLUMNS))
         adaptive(offsets, zs, pts, errors, numbers, int(count[0]), coefficients, out)
         return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])

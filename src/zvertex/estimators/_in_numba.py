@@ -1,11 +1,9 @@
 """Teach numba to compile calls of the weighted modes on one sample, to the same kernels."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload
+from numba import typeof, types
 
 from zvertex._errors import DataError, UsageError
 from zvertex._kernels import epdfmw, fsmw, histmw
@@ -14,23 +12,10 @@ from zvertex._kernels.jit import allocating_step
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Doubles, Offsets
 
-_python_thread = types.ExternalFunction("PyGILState_GetThisThreadState", types.intp())
-
-
-# On a thread of numba's `prange` these only return false. numba would drop an exception there, and
-# with it the thread's remaining events.
-@allocating_step
-def check_data(condition: bool, message: str) -> bool:
-    if not condition and _python_thread():
-        raise DataError(message)
-    return condition
-
-
-@allocating_step
-def _check_usage(condition: bool, message: str) -> bool:
-    if not condition and _python_thread():
-        raise UsageError(message)
-    return condition
+# 0 on a thread of numba's `prange`, where the checks give NaN instead of raising: numba would drop
+# an exception there, and with it the thread's remaining events. Each check raises its own constant
+# message, because numba 0.61 mixes up those that are passed in.
+can_raise = types.ExternalFunction("PyGILState_GetThisThreadState", types.intp())
 
 
 @allocating_step
@@ -49,48 +34,55 @@ def one_event(z: Any, weights: Any, is_valid: bool) -> tuple[Offsets, Doubles, D
     zs = as_doubles(z)
     ws = np.ones(len(zs)) if weights is None else as_doubles(weights)
     offsets = np.zeros(2, np.int64)
-    if (
-        is_valid
-        and check_data(len(ws) == len(zs), "z and its weights or pT have different lengths.")
-        and check_data(first_negative(ws) < 0, "A weight or pT is negative. Cut it away.")
-    ):
+    fits, has_negative = len(ws) == len(zs), first_negative(ws) >= 0
+    if not fits and can_raise():
+        raise DataError("z and its weights or pT have different lengths.")
+    if has_negative and can_raise():
+        raise DataError("A weight or pT is negative. Cut it away.")
+    if is_valid and fits and not has_negative:
         offsets[1] = len(zs)
     return offsets, zs, ws
 
 
 # numba matches keywords to plain parameters, so these twins have no keyword-only ones.
+@allocating_step
 def _fsmw(
     z: Any, weights: Any = None, fraction: float = 0.06, rule: str = "weight", threads: int = 1
 ) -> float:
-    is_valid = _check_usage(
-        0 < fraction < 1 and (rule == "weight" or rule == "count"),
-        "fraction must be above 0 and below 1, and rule 'weight' or 'count'.",
-    )
+    is_valid = 0 < fraction < 1 and (rule == "weight" or rule == "count")
+    if not is_valid and can_raise():
+        raise UsageError("fraction must be above 0 and below 1, and rule 'weight' or 'count'.")
     (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
     fsmw.fsmw(offsets, zs, ws, float(fraction), rule == "count", out)
     return float(out[0])
 
 
+@allocating_step
 def _histmw(z: Any, weights: Any = None, bin_width: float = 0.08, threads: int = 1) -> float:
-    is_valid = _check_usage(0 < bin_width < np.inf, "bin_width must be finite and above 0.")
+    is_valid = 0 < bin_width < np.inf
+    if not is_valid and can_raise():
+        raise UsageError("bin_width must be finite and above 0.")
     (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
     histmw.histmw(offsets, zs, ws, float(bin_width), out)
     return float(out[0])
 
 
+@allocating_step
 def _epdfmw(z: Any, weights: Any = None, bandwidth: float = 0.18, threads: int = 1) -> float:
-    is_valid = _check_usage(0 < bandwidth < np.inf, "bandwidth must be finite and above 0.")
+    is_valid = 0 < bandwidth < np.inf
+    if not is_valid and can_raise():
+        raise UsageError("bandwidth must be finite and above 0.")
     (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
     epdfmw.epdfmw(offsets, zs, ws, float(bandwidth), out)
     return float(out[0])
 
 
+@allocating_step
 def _pt_weights(pt: Any, power: float = 1.0, cap: Any = None, min_pt: float = 0.0) -> Doubles:
     limit = _or_infinite(cap)
-    is_valid = _check_usage(
-        0 <= power <= MAX_POWER and limit > 0 and min_pt >= 0,
-        "power must be from 0 to 16, cap above 0, and min_pt at least 0.",
-    )
+    is_valid = 0 <= power <= MAX_POWER and limit > 0 and min_pt >= 0
+    if not is_valid and can_raise():
+        raise UsageError("power must be from 0 to 16, cap above 0, and min_pt at least 0.")
     offsets, _, pts = one_event(pt, pt, is_valid)
     out = np.full(len(pts), np.nan)
     weigh(pts[: offsets[1]], float(power), limit, float(min_pt), out)
@@ -104,12 +96,11 @@ def _or_infinite(cap: Any) -> float:
     return float(cap)
 
 
-def register(*public: Callable[..., Any]) -> None:
-    """Takes fsmw, histmw, epdfmw and pt_weights."""
-    twins: tuple[Callable[..., Any], ...] = (_fsmw, _histmw, _epdfmw, _pt_weights)
-    for function, twin in zip(public, twins, strict=True):
-        overload(function, strict=False)(_always(twin))
+def register(*public: Any) -> None:
+    """Make numba take fsmw, histmw, epdfmw and pt_weights for their compiled twins.
 
-
-def _always(twin: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args, **kwargs: twin
+    `overload` would come too late when a user's loop holds the first mention of `zvertex.fsmw`:
+    this module then loads in mid-compilation, after numba has read its registry.
+    """
+    for function, twin in zip(public, (_fsmw, _histmw, _epdfmw, _pt_weights), strict=True):
+        function._numba_type_ = typeof(twin)
