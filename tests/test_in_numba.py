@@ -1,3 +1,4 @@
+import pickle
 from pathlib import Path
 
 import awkward as ak
@@ -63,22 +64,48 @@ def test_a_compiled_finder_agrees_with_find(toy, method):
     assert_close(finder(z, pt).z, zvertex.find(z, pt, method=method, config=config).z)
 
 
-def test_bad_input_under_prange_spoils_only_its_own_event():
-    """In a process of its own, since numba's threads would break the tests that fork."""
+@pytest.mark.parametrize(("layer", "threads"), [("workqueue", 2), ("default", 2), ("default", 1)])
+def test_bad_input_under_prange_spoils_only_its_own_event(layer, threads):
+    """In a process of its own, since numba's threads would break the tests that fork.
+
+    With OpenMP, the usual default, the first events run on the calling thread.
+    """
     code = """
 import numba, numpy as np, zvertex
+finder = zvertex.compile_finder("histmw", {"histmw": {"bin_width": 1}})
 @numba.njit(parallel=True)
 def loop(z, pt):
-    out = np.zeros(len(z))
+    out = np.zeros((len(z), 2))
     for i in numba.prange(len(z)):
-        out[i] = zvertex.histmw(z[i], zvertex.pt_weights(pt[i]), bin_width=1)
+        out[i, 0] = zvertex.histmw(z[i], zvertex.pt_weights(pt[i]), bin_width=1)
+        out[i, 1] = finder(z[i], pt[i]).z
     return out
 pt = np.ones((6, 2))
-pt[4, 0] = -1
-print(*loop(np.ones((6, 2)), pt))
+pt[[1, 4], 0] = -1
+for column in loop(np.ones((6, 2)), pt).T:
+    print(*column)
 """
-    output = python("-c", code, NUMBA_NUM_THREADS="2", NUMBA_THREADING_LAYER="workqueue").stdout
-    assert output == "1.5 1.5 1.5 1.5 nan 1.5\n"
+    output = python("-c", code, NUMBA_NUM_THREADS=str(threads), NUMBA_THREADING_LAYER=layer).stdout
+    assert output == 2 * "1.5 nan 1.5 1.5 nan 1.5\n"
+
+
+def test_a_compiled_finder_refuses_bad_input_from_python():
+    with pytest.raises(zvertex.DataError, match="z_err have different lengths"):
+        zvertex.compile_finder()(np.ones(2), np.ones(2), np.ones(3))
+
+
+def test_a_cached_loop_follows_a_pickled_finder():
+    Path("loop.py").write_text("""
+import pickle, sys, numba, numpy as np
+finder = pickle.loads(bytes.fromhex(sys.argv[1]))
+@numba.njit(cache=True)
+def loop(z):
+    return finder(z, z).z
+print(loop(np.ones(1)))
+""")
+    finders = [zvertex.compile_finder("histmw", {"histmw": {"bin_width": b}}) for b in (4, 8)]
+    assert [python("loop.py", pickle.dumps(f).hex()).stdout for f in finders] == ["2.0\n", "4.0\n"]
+    assert pickle.loads(pickle.dumps(finders[0])) is finders[0]
 
 
 def test_a_cached_loop_follows_new_settings():

@@ -1,5 +1,7 @@
 """Any method as a compiled function of one event."""
 
+import functools
+import json
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -34,15 +36,23 @@ def compile_finder(method: str = "adaptive", config: ConfigLike = None) -> Calla
     adaptive. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
     and from Python on numpy arrays, where it costs far less per call than `find`.
     """
-    settings = Finder.of(method, config).settings
-    entry = METHODS[method]
+    return _compiled(method, json.dumps(Finder.of(method, config).settings))
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(method: str, settings_text: str) -> Callable[..., Vertex]:
+    entry, settings = METHODS[method], json.loads(settings_text)
     if isinstance(entry, WeightedMethod):
         function = _weighted(entry, settings)
     elif isinstance(entry, SuiteMethod):
         function = _unweighted(entry, settings)
     else:
         function = _adaptive(settings)
-    return cast(Callable[..., Vertex], numba.njit(nogil=True)(function))
+    finder: Any = numba.njit(function)
+    # Pickled by its settings. numba would send the code, which loses the cache of the kernels and
+    # the stride of `_uncacheable`.
+    finder.__reduce_ex__ = lambda _: (compile_finder, (method, {method: settings}))
+    return cast(Callable[..., Vertex], finder)
 
 
 def _uncacheable(*values: float) -> Doubles:

@@ -12,10 +12,10 @@ from zvertex._kernels.jit import allocating_step
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Doubles, Offsets
 
-# 0 on a thread of numba's `prange`, where the checks give NaN instead of raising: numba would drop
-# an exception there, and with it the thread's remaining events. Each check raises its own constant
-# message, because numba 0.61 mixes up those that are passed in.
-can_raise = types.ExternalFunction("PyGILState_GetThisThreadState", types.intp())
+# Without the GIL the checks give NaN instead of raising. That may be a `prange`, where numba drops
+# an exception and with it the thread's remaining events, even on the calling thread. Each check
+# raises its own constant message, because numba 0.61 mixes up those that are passed in.
+can_raise = types.ExternalFunction("PyGILState_Check", types.intc())
 
 
 @allocating_step
