@@ -273,3 +273,12 @@ def test_http_on_loopback(path, toy, handler):
         assert zvertex.read(f"{address}/{path}", chunk_size=20).z.tolist() == toy.z.tolist()
         with pytest.raises(zvertex.DataError, match=r"absent\.root: there is no such file"):
             zvertex.read(f"{address}/absent.root")
+
+
+def test_linked_folders_are_followed_once():
+    for name in ("d/a.root", "elsewhere/b.root"):
+        Path(name).parent.mkdir()
+        Path(name).touch()
+    for link, target in {"linked": "../elsewhere", "twice": "../elsewhere", "circle": "."}.items():
+        Path("d", link).symlink_to(target)
+    assert expand("d").files == ["d/a.root", "d/linked/b.root"]

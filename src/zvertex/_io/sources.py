@@ -84,9 +84,13 @@ def _in_folder(folder: str) -> list[str]:
     def refuse(error: OSError) -> None:
         raise DataError(f"{error.filename}: cannot list it: {error.strerror}. Check permissions.")
 
-    files = []
-    for parent, subfolders, names in os.walk(folder, onerror=refuse):
-        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
+    files, visited = [], set()
+    for parent, subfolders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:  # by a second link, or in a circle
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
         files += [os.path.join(parent, name) for name in names if _ROOT_NAME.fullmatch(name)]
     return sorted(files)
 
