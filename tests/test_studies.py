@@ -1,5 +1,6 @@
 import csv
 import math
+import pickle
 from pathlib import Path
 
 import pytest
@@ -78,6 +79,15 @@ def test_table_csv_and_figure(cli, name):
     with open("t.csv") as file:
         assert all(row["estimator"] in table for row in csv.DictReader(file))
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", studies.NAMES)
+def test_a_study_survives_pickling(name):
+    options = {"sensitivity": {"sizes": [12]}, "city-sizes": {}}
+    study = studies.run(name, **options.get(name, {"sizes": [20], "replicates": 5}))
+    copy = pickle.loads(pickle.dumps(study))
+    assert repr(copy) == repr(study)
+    assert copy.figure().axes
 
 
 def test_bad_requests():

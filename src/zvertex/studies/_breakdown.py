@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from zvertex import estimators
 from zvertex._figures import COLOURS
 from zvertex._progress import progress_bar
+from zvertex._types import Doubles
 from zvertex.studies._models import DISTRIBUTIONS, ESTIMATORS
 from zvertex.studies._study import Plan, Row, Study, against_paper, agreement, beside_paper, pivot
 
@@ -48,20 +50,23 @@ def breakdown(plan: Plan) -> Study:
                 case = {"estimator": name, "distribution": distribution.name, "n": n}
                 rows.append(case | against_paper(point, *_stated(name, distribution.name, n)))
 
-    def draw(figure: Any) -> None:
-        figure.suptitle(f"Samples carried off by a far, tight cluster; n = {plan.sizes[-1]}")
-        axes = figure.subplots(1, 3, sharey=True)
-        for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
-            for name, colour in zip(_ESTIMATORS, COLOURS, strict=False):
-                shares, lost = curves[name, distribution.name]
-                ax.plot(100 * shares, 100 * lost, color=colour, label=name)
-            ax.set(title=distribution.name, xlabel="contamination [%]")
-        axes[0].set_ylabel("samples carried off [%]")
-        axes[-1].legend(fontsize="small", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-
     table = pivot(rows, ["n", "estimator"], "distribution", lambda row: beside_paper(row, 2))
     summary = (
         "The least share of outliers, in a tight cluster at 1e10, that carries the estimate off in "
         f"most samples; nan if 60% do not. {agreement(rows)}"
     )
-    return Study("breakdown", rows, summary, {"Breakdown points": table}, draw)
+    return Study(
+        "breakdown", rows, summary, {"Breakdown points": table}, partial(_draw, curves, plan)
+    )
+
+
+def _draw(curves: dict[tuple[str, str], tuple[Doubles, Doubles]], plan: Plan, figure: Any) -> None:
+    figure.suptitle(f"Samples carried off by a far, tight cluster; n = {plan.sizes[-1]}")
+    axes = figure.subplots(1, 3, sharey=True)
+    for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
+        for name, colour in zip(_ESTIMATORS, COLOURS, strict=False):
+            shares, lost = curves[name, distribution.name]
+            ax.plot(100 * shares, 100 * lost, color=colour, label=name)
+        ax.set(title=distribution.name, xlabel="contamination [%]")
+    axes[0].set_ylabel("samples carried off [%]")
+    axes[-1].legend(fontsize="small", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))

@@ -4,6 +4,7 @@ The data are the 1930 column of `bigcity` in R's boot package (Davison & Hinkley
 """
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from zvertex import estimators
 from zvertex._figures import COLOURS
+from zvertex._types import Doubles
 from zvertex.studies._models import Estimator
 from zvertex.studies._study import Plan, Row, Study, against_paper, agreement, beside_paper, pivot
 
@@ -53,15 +55,16 @@ def city_sizes(plan: Plan) -> Study:
     skewness = against_paper(100 * estimators.modal_skewness(sizes), 86, _ROUNDING)
     rows.append({"estimator": "hsm", "statistic": "modal skewness %"} | skewness)
 
-    def draw(figure: Any) -> None:
-        figure.set_size_inches(6.5, 4)
-        ax = figure.subplots()
-        ax.ecdf(sizes, color="black")
-        for (name, (estimator, _)), colour in zip(_PUBLISHED.items(), COLOURS, strict=False):
-            ax.axvline(estimator(sizes), color=colour, linestyle="--", label=name)
-        ax.set(xlabel="population in 1930 [thousands]", ylabel="share of cities up to that size")
-        ax.legend(frameon=False)
-
     table = pivot(rows, ["estimator"], "statistic", lambda row: beside_paper(row, 1))
     title = "Table 13: city sizes in thousands (data: Davison & Hinkley, 1997)"
-    return Study("city-sizes", rows, agreement(rows), {title: table}, draw)
+    return Study("city-sizes", rows, agreement(rows), {title: table}, partial(_draw, sizes))
+
+
+def _draw(sizes: Doubles, figure: Any) -> None:
+    figure.set_size_inches(6.5, 4)
+    ax = figure.subplots()
+    ax.ecdf(sizes, color="black")
+    for (name, (estimator, _)), colour in zip(_PUBLISHED.items(), COLOURS, strict=False):
+        ax.axvline(estimator(sizes), color=colour, linestyle="--", label=name)
+    ax.set(xlabel="population in 1930 [thousands]", ylabel="share of cities up to that size")
+    ax.legend(frameon=False)

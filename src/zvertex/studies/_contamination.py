@@ -31,21 +31,9 @@ def contamination(plan: Plan) -> Study:
             title = f"Table {len(tables) + 1}: {label}, {distribution.name}"
             tables[title] = pivot(cells, ["n", "contamination"], "estimator", beside_paper)
 
-    def draw(figure: Any) -> None:
-        n = 500 if 500 in plan.sizes else plan.sizes[-1]
-        figure.set_size_inches(11, 6.5)
-        figure.suptitle(f"n = {n}; lines are ours, circles the paper's")
-        grid = figure.subplots(2, 3)
-        for axes, statistic in zip(grid, ("bias", "rmse"), strict=True):
-            for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
-                _draw_lines(
-                    ax, where(rows, statistic=statistic, distribution=distribution.name, n=n)
-                )
-                ax.set(title=distribution.name, ylabel=_STATISTICS[statistic])
-                ax.set_yscale("symlog" if statistic == "bias" else "log")
-        grid[0, 0].legend(fontsize="small", frameon=False)
-
-    return Study("contamination", rows, agreement(rows), tables, draw)
+    return Study(
+        "contamination", rows, agreement(rows), tables, partial(_draw_contamination, rows, plan)
+    )
 
 
 def m_estimator(plan: Plan) -> Study:
@@ -57,19 +45,14 @@ def m_estimator(plan: Plan) -> Study:
     table = pivot(rows, ["n", "contamination"], "estimator", beside_paper)
     key = "; ".join(f"{letter}: {' and '.join(pair)}" for letter, pair in _INITIALISATIONS.items())
 
-    def draw(figure: Any) -> None:
-        figure.suptitle(
-            "Huber's M-estimator on normal samples; lines are ours, circles the paper's"
-        )
-        axes = figure.subplots(1, len(plan.sizes), sharey=True, squeeze=False)[0]
-        for ax, n in zip(axes, plan.sizes, strict=True):
-            _draw_lines(ax, where(rows, n=n))
-            ax.set_title(f"n = {n}")
-        axes[0].set_ylabel("RMSE")
-        axes[0].legend(fontsize="small", frameon=False)
-
     summary = f"Start and scale are {key}. {agreement(rows)}"
-    return Study("m-estimator", rows, summary, {"Table 11: RMSE, normal": table}, draw)
+    return Study(
+        "m-estimator",
+        rows,
+        summary,
+        {"Table 11: RMSE, normal": table},
+        partial(_draw_m_estimator, rows, plan),
+    )
 
 
 def _draw_lines(ax: Any, rows: Sequence[Row]) -> None:
@@ -79,3 +62,26 @@ def _draw_lines(ax: Any, rows: Sequence[Row]) -> None:
         ax.plot(shares, [cell["value"] for cell in cells], color=colour, label=name)
         ax.plot(shares, [cell["published"] for cell in cells], "o", color=colour, fillstyle="none")
     ax.set_xlabel("contamination [%]")
+
+
+def _draw_contamination(rows: Sequence[Row], plan: Plan, figure: Any) -> None:
+    n = 500 if 500 in plan.sizes else plan.sizes[-1]
+    figure.set_size_inches(11, 6.5)
+    figure.suptitle(f"n = {n}; lines are ours, circles the paper's")
+    grid = figure.subplots(2, 3)
+    for axes, statistic in zip(grid, ("bias", "rmse"), strict=True):
+        for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
+            _draw_lines(ax, where(rows, statistic=statistic, distribution=distribution.name, n=n))
+            ax.set(title=distribution.name, ylabel=_STATISTICS[statistic])
+            ax.set_yscale("symlog" if statistic == "bias" else "log")
+    grid[0, 0].legend(fontsize="small", frameon=False)
+
+
+def _draw_m_estimator(rows: Sequence[Row], plan: Plan, figure: Any) -> None:
+    figure.suptitle("Huber's M-estimator on normal samples; lines are ours, circles the paper's")
+    axes = figure.subplots(1, len(plan.sizes), sharey=True, squeeze=False)[0]
+    for ax, n in zip(axes, plan.sizes, strict=True):
+        _draw_lines(ax, where(rows, n=n))
+        ax.set_title(f"n = {n}")
+    axes[0].set_ylabel("RMSE")
+    axes[0].legend(fontsize="small", frameon=False)

@@ -1,6 +1,7 @@
 """Stylised sensitivity curves (Figs. 3 to 10)."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,19 +66,6 @@ def sensitivity(plan: Plan) -> Study:
             )
             advance(1)
 
-    def draw(figure: Any) -> None:
-        figure.set_size_inches(11, 16)
-        figure.suptitle(f"Sensitivity curves, n = {plan.sizes[-1]}")
-        for axes, name in zip(figure.subplots(len(_ESTIMATORS), 3), _ESTIMATORS, strict=True):
-            for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
-                x, curve = curves[name, distribution.name]
-                low, high = (0.5, 11.5) if distribution.name == "normal" else (-3, 20)
-                shown = (x > low) & (x < high)
-                ax.axhline(0, color="grey", linewidth=0.5)
-                ax.plot(x[shown], curve[shown], color=COLOURS[0], linewidth=1.2)
-                ax.set(title=f"{name}, {distribution.name}", xlim=(low, high))
-            axes[0].set_ylabel("S(x)")
-
     cells = [
         [f"{round(v, 3) + 0:g}" if isinstance(v, float) else str(v) for v in r.values()]
         for r in rows
@@ -89,4 +77,24 @@ def sensitivity(plan: Plan) -> Study:
         "and right are S at ±1e12, or at 1e-12 on the left for the parametric modes. The paper "
         "shows these as curves only. Normal quantiles tie by symmetry, so rounding shapes those."
     )
-    return Study("sensitivity", rows, summary, {"Figs. 3 to 10: sensitivity": table}, draw)
+    return Study(
+        "sensitivity",
+        rows,
+        summary,
+        {"Figs. 3 to 10: sensitivity": table},
+        partial(_draw, curves, plan),
+    )
+
+
+def _draw(curves: dict[tuple[str, str], tuple[Doubles, Doubles]], plan: Plan, figure: Any) -> None:
+    figure.set_size_inches(11, 16)
+    figure.suptitle(f"Sensitivity curves, n = {plan.sizes[-1]}")
+    for axes, name in zip(figure.subplots(len(_ESTIMATORS), 3), _ESTIMATORS, strict=True):
+        for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
+            x, curve = curves[name, distribution.name]
+            low, high = (0.5, 11.5) if distribution.name == "normal" else (-3, 20)
+            shown = (x > low) & (x < high)
+            ax.axhline(0, color="grey", linewidth=0.5)
+            ax.plot(x[shown], curve[shown], color=COLOURS[0], linewidth=1.2)
+            ax.set(title=f"{name}, {distribution.name}", xlim=(low, high))
+        axes[0].set_ylabel("S(x)")

@@ -36,7 +36,7 @@ class Study:
     rows: Sequence[Row]
     summary: str
     _tables: Mapping[str, Table]
-    _draw: Callable[[Any], None]
+    _draw: Callable[[Any], None]  # no closure, so that a study can be pickled
 
     def figure(self) -> Any:
         """A new matplotlib figure. It needs the `plot` extra."""

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,20 +39,23 @@ def timing(plan: Plan) -> Study:
                 )
             advance(1)
 
-    def draw(figure: Any) -> None:
-        axes = figure.subplots(1, 3, sharey=True)
-        for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
-            for name, colour in zip(_ESTIMATORS, COLOURS, strict=False):
-                cells = where(rows, distribution=distribution.name, estimator=name)
-                times = [1e6 * cell["seconds"] for cell in cells]
-                ax.plot([cell["n"] for cell in cells], times, "o-", color=colour, label=name)
-            ax.set(title=distribution.name, xlabel="sample size", yscale="log")
-        axes[0].set_ylabel("time per estimate [µs]")
-        axes[-1].legend(fontsize="small", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-
     table = pivot(rows, ["distribution", "n"], "estimator", lambda r: f"{1e6 * r['seconds']:.1f}")
     summary = (
         "One core, sorting included. The paper shows times as figures only, in which the PM, HRM "
         "and EPDFM are the slow estimators."
     )
-    return Study("timing", rows, summary, {"Figs. 12 and 13: µs per estimate": table}, draw)
+    return Study(
+        "timing", rows, summary, {"Figs. 12 and 13: µs per estimate": table}, partial(_draw, rows)
+    )
+
+
+def _draw(rows: list[Row], figure: Any) -> None:
+    axes = figure.subplots(1, 3, sharey=True)
+    for ax, distribution in zip(axes, DISTRIBUTIONS, strict=True):
+        for name, colour in zip(_ESTIMATORS, COLOURS, strict=False):
+            cells = where(rows, distribution=distribution.name, estimator=name)
+            times = [1e6 * cell["seconds"] for cell in cells]
+            ax.plot([cell["n"] for cell in cells], times, "o-", color=colour, label=name)
+        ax.set(title=distribution.name, xlabel="sample size", yscale="log")
+    axes[0].set_ylabel("time per estimate [µs]")
+    axes[-1].legend(fontsize="small", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
