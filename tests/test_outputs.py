@@ -142,3 +142,8 @@ def test_a_full_disk_leaves_the_old_output(path, name, limit):
     assert "Traceback" not in done.stderr
     assert Path(name).read_bytes() == before
     assert not list(Path().glob("*.partial"))
+
+
+def test_find_refuses_two_methods(cli):
+    output = cli("find", "in.root", "-o", "v.root", "--method", "fsmw", "--method", "hsm", status=2)
+    assert "one --method" in output.err

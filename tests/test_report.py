@@ -102,3 +102,12 @@ def test_results_print_in_a_notebook(comparison, vbf):
         assert "".join(repr(result).split()).replace("-", "") == "".join(page.text.split()).replace(
             "-", ""
         )
+
+
+def test_other_things_than_comparisons_are_refused(ax):
+    with pytest.raises(zvertex.UsageError, match=r"result of zvertex\.compare"):
+        plot.residuals([0.1, 0.2], ax=ax)
+    with pytest.raises(zvertex.UsageError, match=r"result of zvertex\.compare"):
+        zvertex.write_report(zvertex.Config(), "report.html")
+    with pytest.raises(zvertex.UsageError, match="map names to z"):
+        plot.event([1.0], [1.0], found=1.0, ax=ax)

@@ -155,3 +155,23 @@ def test_tuned_fsmw_is_within_a_point_of_amvf(shared):
         if paper := {"ttbar_mu20": 0.9895, "vbfhinv_mu20": 0.7665}.get(name):
             assert scores["fsmw"].efficiency == paper
     assert np.mean(losses) < 0.01
+
+
+def test_coarse_tracks_get_a_warning_whose_remedy_works(recwarn):
+    toy = zvertex.simulate(600, pileup=5, seed=1)
+    noise = np.random.default_rng(1).normal(0, 3, ak.count(toy.z))
+    z = toy.z + ak.unflatten(noise, ak.num(toy.z))
+    coarse = ak.zip({"z": z, "pt": toy.pt, "truth": toy.truth}, depth_limit=1)
+    wide = zvertex.tune(coarse, methods=["adaptive"], window=6, config={"adaptive": {"reach": 15}})
+    assert wide.settings("adaptive")["resolution_constant"] == pytest.approx(3, rel=0.2)
+    assert not recwarn.list
+    with pytest.warns(zvertex.ZvertexWarning, match="--set reach"):
+        zvertex.tune(coarse, methods=["adaptive"])
+
+
+def test_a_setting_is_held_by_a_scan_of_one_value_and_not_by_set(cli, vbf):
+    held = zvertex.tune(vbf, methods=["fsmw"], scan={"fraction": 0.2, "power": [1, 2]})
+    assert held.settings("fsmw")["fraction"] == 0.2
+    command = "tune", DATA / "vbfhinv_mu20.root", "-o", "t.json", "--method", "fsmw", "--force"
+    assert "--scan fraction=" in cli(*command, "--set", "fraction=0.2").err
+    assert "To hold it" not in cli(*command, "--set", "power=2").err

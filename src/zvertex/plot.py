@@ -12,7 +12,7 @@ import numpy as np
 from zvertex import _checks
 from zvertex._arrays import as_samples
 from zvertex._comparing.histograms import histograms_of
-from zvertex._comparing.result import Comparison
+from zvertex._comparing.result import Comparison, check_comparison
 from zvertex._errors import DataError, UsageError
 from zvertex._figures import COLOURS, axes_or_current, literal
 from zvertex._finders.config import ConfigLike, as_config
@@ -38,6 +38,7 @@ def _series(
     comparison: Comparison, methods: Sequence[str] | None, *kinds: str
 ) -> Iterator[tuple[str, str, list[Any]]]:
     """Label, colour and the wanted histograms of each method."""
+    check_comparison(comparison)
     names = [methods] if isinstance(methods, str) else methods or comparison._leading()
     for index, name in enumerate(names):
         misses = comparison.residuals[_checks.choice("method", name, comparison.residuals)]
@@ -184,6 +185,8 @@ def event(
     samples = as_samples(z=z, pt=pt)
     if samples.form != "single":
         raise DataError("plot.event draws one event. Pick one, as in z[0] and pt[0].")
+    if found is not None and not isinstance(found, Mapping):
+        raise UsageError('found must map names to z, as in {"adaptive": vertex.z}.')
     ax = axes_or_current(ax)
     usable = np.isfinite(samples.columns[0]) & np.isfinite(samples.columns[1])
     z, pt = (column[usable].astype(np.float64) for column in samples.columns)

@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -59,9 +59,11 @@ def _explained() -> Iterator[None]:
     except (ZvertexError, MemoryError):
         raise
     except (Exception, CancelledError) as error:
+        guard = ' A script with a process pool needs `if __name__ == "__main__":`.'
         raise ZvertexError(
             f"A worker failed ({type(error).__name__}: {error}). Check that the workers are up, "
             "with enough memory and the same zvertex, then run again with --resume."
+            + (guard if isinstance(error, BrokenExecutor) else "")
         ) from error
 
 

@@ -7,6 +7,7 @@ import argparse
 import logging
 
 from zvertex._cli import options
+from zvertex._errors import UsageError
 
 EXAMPLE = "zvertex find 'ntuples/*.root' -o vertices.root --config tuned.json --keep event"
 
@@ -16,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="FILE", help="a .root or .parquet file")
     add(
         "--method",
+        action="append",
+        default=[],
         metavar="NAME",
         help=f"{options.METHOD_NAMES} (default: adaptive or, if the settings file lacks it, the "
         "first method there)",
@@ -37,7 +40,9 @@ def run(arguments: argparse.Namespace) -> object:
     from zvertex._batch.find_files import find_files
     from zvertex._finders.config import as_config
 
-    config, method = as_config(arguments.config), arguments.method
+    if len(set(arguments.method)) > 1:
+        raise UsageError("find runs one --method. Run it once for each, or use compare.")
+    config, method = as_config(arguments.config), next(iter(arguments.method), None)
     if method is None:
         method = (
             "adaptive" if "adaptive" in config.methods else next(iter(config.methods), "adaptive")

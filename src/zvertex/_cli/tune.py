@@ -6,6 +6,7 @@ The scores that it prints are cross-validated. find and compare take the file wi
 import argparse
 
 from zvertex._cli import options
+from zvertex._errors import warn
 
 EXAMPLE = "zvertex tune simulation.root -o tuned.json --tune-weights --objective efficiency"
 
@@ -58,5 +59,10 @@ def run(arguments: argparse.Namespace) -> object:
         seed=arguments.seed,
         **batch,
     )
+    for change in arguments.set:
+        owner, _, name = options.assignment("--set", change)[0].rpartition(".")
+        records = [tuning.tuning[method] for method in ([owner] if owner else tuning.tuning)]
+        if name not in scan and any(name in record["curves"] for record in records):
+            warn(f"--set {change} was only the start of a scan. To hold it, use --scan {name}=...")
     tuning.save(arguments.output, force=arguments.force)
     return tuning

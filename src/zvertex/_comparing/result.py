@@ -8,7 +8,7 @@ from typing import Any
 
 from zvertex._comparing.histograms import histograms_of
 from zvertex._comparing.tables import difference_table, score_table
-from zvertex._errors import printable
+from zvertex._errors import UsageError, printable
 from zvertex._finders.config import Config
 from zvertex._finders.registry import METHODS
 from zvertex._io.writing import column_name, new_root_file
@@ -130,3 +130,8 @@ class Comparison:
             else f"<p>{escape(part)}</p>"
             for part in self._parts()
         )
+
+
+def check_comparison(value: object) -> None:
+    if not isinstance(value, Comparison):
+        raise UsageError(f"Give the result of zvertex.compare here, not {type(value).__name__}.")

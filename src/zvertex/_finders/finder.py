@@ -36,7 +36,7 @@ class Finder:
         if config.methods and method not in config.methods:
             warn(
                 f"The settings are for {', '.join(config.methods)}, not for {method}, "
-                "which runs with its defaults."
+                "which runs with its defaults. To use them, name their method."
             )
         return Finder(method, settings)
 

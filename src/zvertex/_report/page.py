@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from zvertex import plot
-from zvertex._comparing.result import Comparison, Display
+from zvertex._comparing.result import Comparison, Display, check_comparison
 from zvertex._errors import UsageError, printable
 from zvertex._figures import new_figure, require_plotting
 from zvertex._outputs import PathLike, check_output, write_text
@@ -23,6 +23,7 @@ _LISTED_INPUTS = 20
 
 def write_report(comparison: Comparison, path: PathLike, *, force: bool = False) -> None:
     """Write a comparison as one HTML page that needs no other file. It needs the `plot` extra."""
+    check_comparison(comparison)
     require_plotting("The report")
     check_output(path, force=force, inputs=[source["path"] for source in comparison.inputs])
     style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")

@@ -44,7 +44,8 @@ class Scan:
             **weights,
         }
         for name in given.keys() & start.keys():
-            values = {method.complete({**start, name: value})[name] for value in given[name]}
+            listed = given[name] if np.iterable(given[name]) else [given[name]]
+            values = {method.complete({**start, name: value})[name] for value in listed}
             if not values or any(isinstance(value, str | bool) for value in values):
                 raise UsageError(f"A scan of {name} needs a list of numbers.")
             axes[name] = tuple(

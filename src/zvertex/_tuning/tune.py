@@ -29,6 +29,7 @@ DEFAULT_METHODS = ("adaptive", "fsmw", "histmw", "epdfmw")
 _RANKING_EVENTS, _RESOLUTION_EVENTS = 40_000, 4_000
 _FEW_EVENTS = 200
 _HOPELESS = 0.05  # efficiency
+_TELLING_ERROR_SCALE = 3.0  # it is near 1.2 when the tracks' errors are right
 STIFFNESS = 3.0  # the inverse variance of the prior on each of the score's coefficients
 
 
@@ -144,6 +145,13 @@ def _teach_adaptive(
         learnt = Examples(rows[folds != fold]).learn(settings, STIFFNESS)
         held_out[folds == fold] = Examples(rows[folds == fold]).winners(learnt)[:, Z]
     learnt = Examples(rows).learn(settings, STIFFNESS)
+    if learnt["error_scale"] > _TELLING_ERROR_SCALE:
+        warn(
+            f"adaptive: vertices scatter {learnt['error_scale']:.1f} times more than their tracks' "
+            "errors imply, so z_err and the resolution model are rough. Check the errors or, for "
+            f"tracks coarser than {settings['reach'] / 3:.1g} mm, make --window and --set reach "
+            "about 2 and 5 times their resolution."
+        )
     return learnt, {
         "objective": "likelihood",
         "tuned": tuned,
