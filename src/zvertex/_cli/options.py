@@ -109,6 +109,13 @@ def value_of(text: str) -> Any:
     return text
 
 
+def parts_of_change(change: str) -> tuple[str, str, str]:
+    """The method ("" if none is named), setting and value of one --set."""
+    target, text = assignment("--set", change)
+    owner, _, name = target.rpartition(".")
+    return owner, name, text
+
+
 def with_changes(config: "Config", changes: Sequence[str], methods: Iterable[str]) -> "Config":
     """Apply --set. A bare name goes to each of `methods` that has such a setting."""
     from zvertex._finders.config import Config
@@ -116,8 +123,7 @@ def with_changes(config: "Config", changes: Sequence[str], methods: Iterable[str
     current = {method: config.settings(method) for method in methods}
     changed = dict(config.methods)
     for change in changes:
-        name, text = assignment("--set", change)
-        owner, _, name = name.rpartition(".")
+        owner, name, text = parts_of_change(change)
         if owner and owner not in current:
             raise UsageError(
                 f"--set {change}: {owner!r} is not being run.{suggest(owner, current)}"

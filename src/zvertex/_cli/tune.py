@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> object:
         **batch,
     )
     for change in arguments.set:
-        owner, _, name = options.assignment("--set", change)[0].rpartition(".")
+        owner, name, _ = options.parts_of_change(change)
         records = [tuning.tuning[method] for method in ([owner] if owner else tuning.tuning)]
         if name not in scan and any(name in record["curves"] for record in records):
             warn(f"--set {change} was only the start of a scan. To hold it, use --scan {name}=...")
