@@ -67,9 +67,6 @@ def test_no_writable_install_or_home(tmp_path):
 
     assert compiles()
     assert not compiles()
-    with (package / "_kernels" / "scans.py").open("a") as callee:
-        callee.write("# edited\n")
-    assert compiles()
     next(scratch.glob("zvertex-*")).chmod(0o777)  # others could plant code there, so it is shunned
     assert compiles()
 

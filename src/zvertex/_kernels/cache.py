@@ -25,17 +25,18 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from zvertex._kernels.fingerprint import fingerprint
+
 _SOURCES = Path(__file__).parent
+_FORMAT = 2  # of an entry
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger("zvertex.compile")
 
 
-@functools.cache
-def _build_digest() -> bytes:
-    sources = [path.read_bytes() for path in sorted(_SOURCES.rglob("*.py"))]
-    tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+def _tools() -> tuple[object, ...]:
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     flags = (numba.config.BOUNDSCHECK, numba.config.OPT, numba.config.LOOP_VECTORIZE)
-    return hashlib.sha256(b"".join(sources) + repr((tools, flags)).encode()).digest()
+    return _FORMAT, versions, repr(flags)
 
 
 def _folders() -> Iterator[Path]:
@@ -60,12 +61,17 @@ def _folders() -> Iterator[Path]:
 class KernelCache(NullCache):  # type: ignore[misc]
     """Stands in for numba's cache on one kernel."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, kernel: Any) -> None:
+        self._kernel, self._name = kernel, kernel.__name__
+
+    @functools.cached_property
+    def _code(self) -> str:
+        """Taken at the first call, since a kernel may stand above its steps in the module."""
+        return fingerprint(self._kernel, _tools())
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        target = repr((str(signature), codegen.magic_tuple())).encode()
-        return f"{self._name}-{hashlib.sha256(_build_digest() + target).hexdigest()[:24]}.kernel"
+        digest = fingerprint(self._code, signature, codegen.magic_tuple())
+        return f"{self._name}-{digest[:24]}.kernel"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         # All that finished code needs. numba's own cache also loads its whole compiler, which

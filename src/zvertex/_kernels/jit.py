@@ -35,7 +35,7 @@ def _compile(function: _Function, **options: object) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile an entry point that Python calls, and keep it on disk."""
     compiled: Any = _compile(function, _nrt=True)
-    compiled._cache = KernelCache(function.__name__)
+    compiled._cache = KernelCache(compiled)
     return cast(_Function, compiled)
 
 
