@@ -18,7 +18,25 @@ def weight(run):
     return math.fsum(w for _, w in run)
 
 
-def fsmw(z, weights, fraction, rule):
+def best_run(tracks, runs, costs, ties):
+    least = min(costs)
+    tied = [run for run, cost in zip(runs, costs, strict=True) if cost == least]
+    if ties == "left":
+        return tied[0]
+    ends = [(run[0][0], run[-1][0]) for run in tied]
+    held = {(a, b): weight(t for t in tracks if a <= t[0] <= b) for a, b in set(ends)}
+    most = max(held.values())
+    heaviest = [run for run, end in zip(tied, ends, strict=True) if held[end] >= most * SLACK]
+    return heaviest[(len(heaviest) - 1) // 2]
+
+
+def shortest_half(x, ties):
+    tracks, k = usable(x, np.ones(len(x))), max(math.ceil(len(x) / 2), 2)
+    runs = [tracks[i : i + k] for i in range(len(x) - k + 1)]
+    return [x for x, _ in best_run(tracks, runs, [r[-1][0] - r[0][0] for r in runs], ties)]
+
+
+def fsmw(z, weights, fraction, rule, ties="heaviest"):
     tracks = usable(z, weights)
     while (m := len(tracks)) >= 3:
         if rule == "count":
@@ -36,7 +54,7 @@ def fsmw(z, weights, fraction, rule):
             costs = [run[-1][0] - run[0][0] for run in runs]
         if m == 3 and len(runs) == 2 and costs[0] == costs[1]:
             return tracks[1][0]
-        tracks = runs[costs.index(min(costs))]
+        tracks = best_run(tracks, runs, costs, ties)
     return sum(x * w for x, w in tracks) / weight(tracks) if tracks else math.nan
 
 

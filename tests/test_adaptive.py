@@ -52,6 +52,29 @@ def test_confidence_matches_the_share_that_is_right(vbf):
         assert ak.mean(found.confidence[part]) == pytest.approx(ak.mean(right[part]), abs=0.05)
 
 
+def soft_collisions(n_tracks, mean_pt=0.5):
+    random = np.random.default_rng(n_tracks)
+    truth, pt = random.normal(0, 50, 20), 0.15 + random.exponential(mean_pt, (20, n_tracks))
+    errors = np.hypot(0.02, 0.06 / pt)
+    return truth, truth[:, None] + errors * random.normal(size=pt.shape), pt, errors
+
+
+@pytest.mark.parametrize("n_tracks", [20, 200, 2000, 20_000])
+@pytest.mark.parametrize("mean_pt", [0.15, 0.5])
+def test_a_lone_soft_collision_is_trusted(n_tracks, mean_pt):
+    truth, z, pt, errors = soft_collisions(n_tracks, mean_pt)
+    z[:, : n_tracks // 20] += np.linspace(5, 60, n_tracks // 20)  # decays and fakes
+    for found in (zvertex.find(z, pt, errors), zvertex.find(z, pt)):
+        assert ak.all(abs(found.z - truth) < 1)
+        assert ak.min(found.confidence) > 0.9
+
+
+def test_one_of_two_like_soft_collisions_is_not_trusted():
+    _, z, pt, errors = soft_collisions(2000)
+    z[:, ::2] += 30
+    assert ak.max(zvertex.find(z, pt, errors).confidence) < 0.5
+
+
 def test_a_fake_of_huge_pt_does_not_win(ttbar):
     random, n = np.random.default_rng(0), len(ttbar)
     for pt in (random.uniform(50, 500, n), np.full(n, 1e5)):

@@ -42,10 +42,11 @@ def samples(seed, count=25):
 def r_function(key):
     name, *options = key.split("_")
     if name == "fsm":
-        return partial(e.fsm, fraction=float(options[0]))
+        return partial(e.fsm, fraction=float(options[0]), ties="left")
     if name == "grenander":
         return partial(e.grenander, p=int(options[0][1:]), k=int(options[1][1:]))
-    return partial(getattr(e, name), **dict.fromkeys(options, True))
+    ties = {"ties": "left"} if name in ("hsm", "shorth", "lms") else {}
+    return partial(getattr(e, name), **dict.fromkeys(options, True), **ties)
 
 
 def test_every_value_from_r():
@@ -57,7 +58,8 @@ def test_every_value_from_r():
             if key == "hsm" or key.startswith("fsm"):  # with unit weights, both rules are these
                 fraction = float(key[4:] or 0.5)
                 found += [
-                    zvertex.fsmw(case["x"], fraction=fraction, rule=r) for r in ("weight", "count")
+                    zvertex.fsmw(case["x"], fraction=fraction, rule=r, ties="left")
+                    for r in ("weight", "count")
                 ]
             assert found == pytest.approx([value] * len(found), rel=1e-12, abs=1e-12), (
                 case["name"],

@@ -12,13 +12,15 @@ import zvertex
 
 @numba.njit
 def modes_of(events):
-    out = np.empty((4, len(events)))
+    out = np.empty((6, len(events)))
     for i, event in enumerate(events):
         weights = zvertex.pt_weights(event.pt, power=2, cap=20)
         out[0, i] = zvertex.fsmw(event.z, event.pt)
         out[1, i] = zvertex.fsmw(event.z, weights, fraction=0.2, rule="count")
         out[2, i] = zvertex.histmw(event.z)
         out[3, i] = zvertex.epdfmw(event.z, weights=event.pt, bandwidth=0.1)
+        out[4, i] = zvertex.fsmw(np.rint(np.asarray(event.z)), event.pt, ties="left")
+        out[5, i] = zvertex.fsmw(np.rint(np.asarray(event.z)), event.pt)
     return out
 
 
@@ -29,6 +31,8 @@ def test_the_public_functions_work_in_a_users_loop(toy):
         zvertex.fsmw(toy.z, weights, fraction=0.2, rule="count"),
         zvertex.histmw(toy.z),
         zvertex.epdfmw(toy.z, toy.pt, bandwidth=0.1),
+        zvertex.fsmw(np.rint(toy.z), toy.pt, ties="left"),
+        zvertex.fsmw(np.rint(toy.z), toy.pt),
     ]
     assert modes_of(toy).tolist() == [column.tolist() for column in expected]
 

@@ -22,7 +22,8 @@ def random_events(seed, n_events=250, most=45):
             random.integers(-4, 5, n) / 4,
             random.integers(-30, 30, n).astype(float),
             random.choice([-7, 0.3, 9], n) + random.normal(0, 0.05, n),
-        ][random.integers(4)]
+            random.normal(0, 0.5, n).round(1),
+        ][random.integers(5)]
         weights = [
             np.ones(n),
             np.full(n, 0.1),
@@ -57,10 +58,11 @@ def test_oracle(vbf, key, mode, options, tolerance):
 
 @pytest.mark.parametrize("rule", ["weight", "count"])
 @pytest.mark.parametrize("fraction", [1e-9, 0.06, 0.1, 0.3, 0.5, 0.9, 0.9999])
-def test_fsmw_against_brute_force(rule, fraction):
+@pytest.mark.parametrize("ties", ["heaviest", "left"])
+def test_fsmw_against_brute_force(rule, fraction, ties):
     events = list(random_events(int(fraction * 100), most=45 if fraction < 0.6 else 25))
-    expected = [reference.fsmw(z, w, fraction, rule) for z, w in events]
-    assert_close(zvertex.fsmw(*jagged(events), fraction=fraction, rule=rule), expected)
+    expected = [reference.fsmw(z, w, fraction, rule, ties) for z, w in events]
+    assert_close(zvertex.fsmw(*jagged(events), fraction=fraction, rule=rule, ties=ties), expected)
 
 
 @pytest.mark.parametrize(("rule", "n", "fraction"), [("count", 5000, 0.02), ("weight", 700, 0.02)])
@@ -158,6 +160,7 @@ def test_pt_weights_keep_the_shape():
     [
         *((zvertex.fsmw, {"fraction": bad}) for bad in (0, 1, np.nan, "0.5", True)),
         (zvertex.fsmw, {"rule": "weights"}),
+        (zvertex.fsmw, {"ties": "right"}),
         (zvertex.fsmw, {"threads": 0}),
         (zvertex.histmw, {"bin_width": -1}),
         (zvertex.epdfmw, {"bandwidth": np.inf}),

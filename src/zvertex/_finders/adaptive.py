@@ -25,6 +25,7 @@ from zvertex._kernels.adaptive import find as kernels
 from zvertex._kernels.adaptive.features import FEATURES
 from zvertex._kernels.adaptive.members import associate
 from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
+from zvertex._kernels.ties import TIES
 from zvertex._threads import for_pieces
 from zvertex._tracks import Tracks
 from zvertex._types import Array, Doubles
@@ -48,10 +49,12 @@ def _coefficients(name: str, value: Any) -> dict[str, float]:
 
 
 _length = partial(_checks.number, at_least=0, at_most=1e6)
+TIES_PARAMETER = Parameter("ties", "heaviest", partial(_checks.choice, known=TIES))
 PARAMETERS = (
     Parameter("n_candidates", 8, partial(_checks.integer, at_least=1, at_most=64)),
     Parameter("fraction", 0.3, share),
     Parameter("seed_tracks", 60.0, positive),
+    TIES_PARAMETER,
     *weight_parameters(power=2.0, cap=20.0),
     Parameter("decisive_lead", 8.0, positive),
     Parameter("reach", 2.5, partial(_checks.number, above=0, at_most=1e6)),
@@ -66,7 +69,7 @@ PARAMETERS = (
 
 
 def kernel_arguments(settings: Settings) -> tuple[KernelSettings, int, Doubles]:
-    numbers = {**settings, "cap": settings["cap"] or np.inf}
+    numbers = {**settings, "cap": settings["cap"] or np.inf, "leftmost": settings["ties"] == "left"}
     return (
         KernelSettings(*(numbers[name] for name in KernelSettings._fields)),
         settings["n_candidates"],

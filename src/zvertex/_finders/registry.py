@@ -24,7 +24,7 @@ from zvertex._kernels.histmw import fasthisto, histmw
 from zvertex._kernels.suite import huber, table
 from zvertex.estimators._weighted import RULES
 
-_MAJORITY = Parameter("majority", False, _checks.flag)
+_HALVES = (Parameter("majority", False, _checks.flag), adaptive.TIES_PARAMETER)
 _SHIFT = Parameter("shift", 1000.0, not_negative)
 _SHIFT_REMARK = (
     "needs positive data, so it is taken of z + {shift:g} mm and shifted back; its result depends "
@@ -49,9 +49,10 @@ _ALL: tuple[Method, ...] = (
         (
             Parameter("fraction", 0.06, share, ladder(0.06, 0.004, 0.9)),
             Parameter("rule", "weight", partial(_checks.choice, known=RULES)),
+            adaptive.TIES_PARAMETER,
             *weight_parameters(),
         ),
-        lambda s: (fsmw, (s["fraction"], s["rule"] == "count")),
+        lambda s: (fsmw, (s["fraction"], s["rule"] == "count", s["ties"] == "left")),
     ),
     WeightedMethod(
         "histmw",
@@ -72,14 +73,15 @@ _ALL: tuple[Method, ...] = (
         ),
         lambda s: (fasthisto, (s["bin_width"], s["window_bins"])),
     ),
-    _suite("hsm", lambda s: (table.fsm, (0.5, s["majority"])), _MAJORITY),
+    _suite("hsm", lambda s: (table.fsm, (0.5, s["majority"], s["ties"] == "left")), *_HALVES),
     _suite(
         "fsm",
-        lambda s: (table.fsm, (s["fraction"], False)),
+        lambda s: (table.fsm, (s["fraction"], False, s["ties"] == "left")),
         Parameter("fraction", 0.06, share, ladder(0.06, 0.004, 0.9)),
+        adaptive.TIES_PARAMETER,
     ),
-    _suite("shorth", lambda s: (table.shorth, (s["majority"],)), _MAJORITY),
-    _suite("lms", lambda s: (table.lms, (s["majority"],)), _MAJORITY),
+    _suite("shorth", lambda s: (table.shorth, (s["majority"], s["ties"] == "left")), *_HALVES),
+    _suite("lms", lambda s: (table.lms, (s["majority"], s["ties"] == "left")), *_HALVES),
     _suite("hrm", lambda s: (table.hrm, ())),
     _suite("epdfm", lambda s: (table.epdfm, ())),
     _suite(

@@ -7,13 +7,14 @@ import numpy as np
 
 from zvertex._kernels.events import load_tracks
 from zvertex._kernels.jit import allocating_step, at, inlined_step, kernel, step
-from zvertex._kernels.scans import add_exactly, choose, count_below, first_least, longest
+from zvertex._kernels.scans import add_exactly, choose, count_below, extremes, longest
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
+from zvertex._kernels.ties import SLACK, TiedRuns, heaviest_run, tied_runs
 from zvertex._types import Array, Doubles, Offsets
 
-SLACK = 1 - 1e-12  # so that 0.1 * 30 means 3
 _TILE = 2048  # costs held at once
 _ONE_BLOCK = 12  # up to this many starts, bounds cost more than they save
+_LIGHT = 0.01  # runs with less of the weight than this need exact sums to tie in weight
 
 
 class RunSpace(NamedTuple):
@@ -21,20 +22,27 @@ class RunSpace(NamedTuple):
     errors: Doubles
     costs: Doubles
     ends: Array
+    tied: TiedRuns
 
 
 @allocating_step
 def run_space(sorting: SortSpace) -> RunSpace:
     """It borrows the sort's spare arrays: for a huge event, fresh memory is the main cost."""
     n_blocks = _TILE + len(sorting.spare_major) // 4
-    return RunSpace(
-        sorting.spare_major, sorting.spare_minor, np.empty(n_blocks), np.empty(n_blocks, np.int64)
-    )
+    costs, ends = np.empty(n_blocks), np.empty(n_blocks, np.int64)
+    tied = tied_runs(len(sorting.spare_major))
+    return RunSpace(sorting.spare_major, sorting.spare_minor, costs, ends, tied)
 
 
 @kernel
 def fsmw(
-    offsets: Offsets, z: Array, weights: Array, fraction: float, by_count: bool, out: Doubles
+    offsets: Offsets,
+    z: Array,
+    weights: Array,
+    fraction: float,
+    by_count: bool,
+    leftmost: bool,
+    out: Doubles,
 ) -> None:
     size = longest(offsets)
     zs, ws, sorting = np.empty(size), np.empty(size), sort_space(size)
@@ -45,13 +53,15 @@ def fsmw(
         event_z, event_weights = zs[:n], ws[:n]
         sort_pairs(event_z, event_weights, sorting)
         if by_count:
-            out[event] = mode_by_count(event_z, event_weights, fraction, runs)
+            out[event] = mode_by_count(event_z, event_weights, fraction, leftmost, runs)
         else:
-            out[event] = mode_by_weight(event_z, event_weights, fraction, runs)
+            out[event] = mode_by_weight(event_z, event_weights, fraction, leftmost, runs)
 
 
 @step
-def mode_by_weight(z: Doubles, weights: Doubles, fraction: float, space: RunSpace) -> float:
+def mode_by_weight(
+    z: Doubles, weights: Doubles, fraction: float, leftmost: bool, space: RunSpace
+) -> float:
     """The weight rule, on sorted tracks."""
     first, m = 0, len(z)
     summed_total = np.inf
@@ -69,8 +79,15 @@ def mode_by_weight(z: Doubles, weights: Doubles, fraction: float, space: RunSpac
             both_or_neither = (sums[2] >= sums[0] + needed) == (sums[3] >= sums[1] + needed)
             if both_or_neither:  # then both pairs are candidates, and they tie
                 return float(run[1])
-        start, m = _shortest_run(run, sums, needed, space)
-        first += start
+        n_tied, best = _shortest_runs(run, sums, needed, space), 0
+        if n_tied > 1 and not leftmost:
+            errors = space.errors[: m + 1 if fraction < _LIGHT else 0]
+            if len(errors):
+                _accumulate_exactly(weights[first : first + m], sums, errors)
+                summed_total = np.inf
+            best = heaviest_run(run, sums, errors, space.tied, n_tied)
+        first += space.tied.starts[best]
+        m = space.tied.stops[best] - space.tied.starts[best]
     return _weighted_mean(z[first : first + m], weights[first : first + m])
 
 
@@ -90,8 +107,16 @@ def _accumulate(weights: Doubles, sums: Doubles) -> None:
 
 
 @inlined_step
-def _shortest_run(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> tuple[int, int]:
-    """Start and length of the narrowest run of 2 to m - 1 tracks that holds the needed weight.
+def _accumulate_exactly(weights: Doubles, sums: Doubles, errors: Doubles) -> None:
+    total = error = sums[0] = errors[0] = 0.0
+    for i in range(len(weights)):
+        total, error = add_exactly(total, error, weights[i])
+        sums[at(i + 1)], errors[at(i + 1)] = total, error
+
+
+@inlined_step
+def _shortest_runs(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> int:
+    """List the narrowest runs of 2 to m - 1 tracks that hold the needed weight, and count them.
 
     A run's end never falls as its start rises. So the run from the first start of a block bounds
     the widths of the whole block from below, and only a few blocks need a closer look.
@@ -108,7 +133,7 @@ def _shortest_run(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> 
         least = _probe_blocks(z, sums, needed, stride, space.costs[:n_blocks], ends)
     ends[n_blocks] = m
 
-    best_start, best_length = 0, 0
+    starts, stops, n_tied = space.tied.starts, space.tied.stops, 0
     for block in range(n_blocks if n_starts else 0):
         first, first_end = block * stride, ends[block]
         stop = min(first + stride, n_starts)
@@ -122,15 +147,18 @@ def _shortest_run(z: Doubles, sums: Doubles, needed: float, space: RunSpace) -> 
             end = max(first_end + count_below(possible_ends, sums[at(i)] + needed), i + 2)
             end = min(end, m)
             width = z[at(end - 1)] - z[at(i)]
-            better = ((width < least) | ((width == least) & (best_length == 0))) & (end - i < m)
-            best_start = choose(better, i, best_start)
-            best_length = choose(better, end - i, best_length)
+            counts = end - i < m
+            better = (width < least) & counts
+            n_tied = choose(better, 0, n_tied)
+            starts[at(n_tied)], stops[at(n_tied)] = i, end
+            n_tied += (width <= least) & counts
             least = width if better else least
-        if least == 0 and best_length:
-            break
-    if best_length == 0:
-        return int(z[m - 1] - z[1] < z[m - 2] - z[0]), m - 1
-    return best_start, best_length
+    if n_tied:
+        return n_tied
+    without_last, without_first = z[m - 2] - z[0], z[m - 1] - z[1]
+    start = int(without_first < without_last)
+    starts[0], stops[0], starts[1], stops[1] = start, start + m - 1, 1, m
+    return 1 + int(without_first == without_last)
 
 
 @inlined_step
@@ -174,26 +202,40 @@ def run_length(fraction: float, m: int) -> int:
 
 
 @step
-def mode_by_count(z: Doubles, weights: Doubles, fraction: float, space: RunSpace) -> float:
+def mode_by_count(
+    z: Doubles, weights: Doubles, fraction: float, leftmost: bool, space: RunSpace
+) -> float:
     """The count rule, on sorted tracks."""
     sums, errors = space.sums, space.errors
-    total = error = sums[0] = errors[0] = 0.0
-    for i in range(len(z)):
-        total, error = add_exactly(total, error, weights[i])
-        sums[at(i + 1)], errors[at(i + 1)] = total, error
+    _accumulate_exactly(weights, sums, errors)
     first, m = 0, len(z)
     while m >= 3:
-        length = run_length(fraction, m)
-        best, least, stop = first, np.inf, first + m - length + 1
-        for tile in range(first, stop, _TILE):
-            costs = space.costs[: min(_TILE, stop - tile)]
-            _widths_per_weight(z, weights, tile, length, space, costs)
-            i = first_least(costs)
-            if costs[i] < least:
-                best, least = tile + i, costs[i]
-        if m == 3 and space.costs[0] == space.costs[1]:
-            return float(z[first + 1])
-        first, m = best, length
+        run, length = z[first : first + m], run_length(fraction, m)
+        if run[0] == run[m - 1]:
+            return float(run[0])
+        tied, n_tied, least = space.tied, 0, np.inf
+        for tile in range(0, m - length + 1, _TILE):
+            costs = space.costs[: min(_TILE, m - length + 1 - tile)]
+            _widths_per_weight(z, weights, first + tile, length, space, costs)
+            cheapest, _ = extremes(costs)
+            if cheapest < least:
+                n_tied, least = 0, cheapest
+            n_equal = sum_of_places = 0
+            for i in range(len(costs)):
+                n_equal += costs[i] == least
+                sum_of_places += i if costs[i] == least else 0
+            i = sum_of_places if n_equal == 1 else 0
+            while n_equal:
+                if costs[at(i)] == least:
+                    tied.starts[at(n_tied)], tied.stops[at(n_tied)] = tile + i, tile + i + length
+                    n_tied, n_equal = n_tied + 1, n_equal - 1
+                i += 1
+        if m == 3 and n_tied == 2:
+            return float(run[1])
+        best = 0
+        if n_tied > 1 and not leftmost:
+            best = heaviest_run(run, sums[first:], errors[first:], tied, n_tied)
+        first, m = first + tied.starts[best], length
     return _weighted_mean(z[first : first + m], weights[first : first + m])
 
 

@@ -47,13 +47,21 @@ def one_event(z: Any, weights: Any, is_valid: bool) -> tuple[Offsets, Doubles, D
 # numba matches keywords to plain parameters, so these twins have no keyword-only ones.
 @allocating_step
 def _fsmw(
-    z: Any, weights: Any = None, fraction: float = 0.06, rule: str = "weight", threads: int = 1
+    z: Any,
+    weights: Any = None,
+    fraction: float = 0.06,
+    rule: str = "weight",
+    threads: int = 1,
+    ties: str = "heaviest",
 ) -> float:
     is_valid = 0 < fraction < 1 and (rule == "weight" or rule == "count")
     if not is_valid and can_raise():
         raise UsageError("fraction must be above 0 and below 1, and rule 'weight' or 'count'.")
-    (offsets, zs, ws), out = one_event(z, weights, is_valid), np.empty(1)
-    fsmw.fsmw(offsets, zs, ws, float(fraction), rule == "count", out)
+    knows_ties = ties == "heaviest" or ties == "left"
+    if not knows_ties and can_raise():
+        raise UsageError("ties must be 'heaviest' or 'left'.")
+    (offsets, zs, ws), out = one_event(z, weights, is_valid and knows_ties), np.empty(1)
+    fsmw.fsmw(offsets, zs, ws, float(fraction), rule == "count", ties == "left", out)
     return float(out[0])
 
 

@@ -11,6 +11,7 @@ from zvertex._kernels.suite import table
 from zvertex._kernels.suite.huber import SCALES, STARTS, huber_kernel
 from zvertex._types import Doubles
 from zvertex.estimators._sorted import each, estimate, sorted_samples
+from zvertex.estimators._weighted import takes_leftmost
 
 
 def mean(x: Any, *, threads: int = 1) -> Any:
@@ -23,32 +24,40 @@ def median(x: Any, *, threads: int = 1) -> Any:
     return estimate(table.median, x, threads)
 
 
-def hsm(x: Any, *, majority: bool = False, threads: int = 1) -> Any:
+def hsm(x: Any, *, majority: bool = False, ties: str = "heaviest", threads: int = 1) -> Any:
     """The half-sample mode: keep the shortest half, again and again.
 
     A fast, general-purpose mode for skewed or contaminated data; distant outliers have no effect
     at all. A half is ceil(m / 2) values, or floor(m / 2) + 1 with `majority`.
+
+    Of equally short halves, which rounded data are full of, it keeps the one whose ends enclose
+    most values, and then the middle one. `ties="left"` keeps the leftmost, like `tie.action="min"`
+    in R's modeest. `fsm`, `shorth` and `lms` do the same.
     """
-    return estimate(table.fsm, x, threads, 0.5, _checks.flag("majority", majority))
+    return estimate(
+        table.fsm, x, threads, 0.5, _checks.flag("majority", majority), takes_leftmost(ties)
+    )
 
 
-def fsm(x: Any, *, fraction: float, threads: int = 1) -> Any:
+def fsm(x: Any, *, fraction: float, ties: str = "heaviest", threads: int = 1) -> Any:
     """The fraction-of-sample mode: `hsm` with any `fraction` between 0 and 1 in place of a half.
 
     A small fraction finds a narrow peak that holds less than half of the sample.
     """
     fraction = _checks.number("fraction", fraction, above=0, below=1)
-    return estimate(table.fsm, x, threads, fraction, False)
+    return estimate(table.fsm, x, threads, fraction, False, takes_leftmost(ties))
 
 
-def shorth(x: Any, *, majority: bool = False, threads: int = 1) -> Any:
+def shorth(x: Any, *, majority: bool = False, ties: str = "heaviest", threads: int = 1) -> Any:
     """The mean of the shortest half. Steadier than `hsm`, but biased for skewed data."""
-    return estimate(table.shorth, x, threads, _checks.flag("majority", majority))
+    return estimate(
+        table.shorth, x, threads, _checks.flag("majority", majority), takes_leftmost(ties)
+    )
 
 
-def lms(x: Any, *, majority: bool = False, threads: int = 1) -> Any:
+def lms(x: Any, *, majority: bool = False, ties: str = "heaviest", threads: int = 1) -> Any:
     """The least-median-of-squares location: the middle of the shortest half's two ends."""
-    return estimate(table.lms, x, threads, _checks.flag("majority", majority))
+    return estimate(table.lms, x, threads, _checks.flag("majority", majority), takes_leftmost(ties))
 
 
 def hrm(x: Any, *, threads: int = 1) -> Any:

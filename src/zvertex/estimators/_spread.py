@@ -40,7 +40,7 @@ def modal_skewness(x: Any, mode: Any = None, *, threads: int = 1) -> Any:
     samples = sorted_samples(x, threads)
     counts = np.diff(samples.offsets)
     if mode is None:
-        modes = each(table.fsm, samples, threads, 0.5, False)
+        modes = each(table.fsm, samples, threads, 0.5, False, False)
     elif np.isscalar(mode):
         modes = np.repeat(as_samples(mode=[mode]).columns[0], len(counts))
     else:

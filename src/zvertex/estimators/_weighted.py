@@ -12,6 +12,7 @@ from zvertex._kernels import epdfmw as _epdfmw
 from zvertex._kernels import fsmw as _fsmw
 from zvertex._kernels import histmw as _histmw
 from zvertex._kernels.events import first_negative
+from zvertex._kernels.ties import TIES
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._threads import run_kernel
 from zvertex._types import Array, Offsets
@@ -21,13 +22,21 @@ RULES = ("weight", "count")
 
 
 def fsmw(
-    z: Any, weights: Any = None, *, fraction: float = 0.06, rule: str = "weight", threads: int = 1
+    z: Any,
+    weights: Any = None,
+    *,
+    fraction: float = 0.06,
+    rule: str = "weight",
+    ties: str = "heaviest",
+    threads: int = 1,
 ) -> Any:
     """The fraction-of-sample mode with weights: narrow down to the densest run of tracks.
 
     It needs no length scale, so it is the weighted mode to try first. Each round keeps the
     narrowest run that holds `fraction` of the weight (`rule="weight"`, the paper's), or the run
     of that fraction of the tracks with the least width per weight (`"count"`, as in CMS and ACTS).
+    Of runs that tie, as they often do on digitised z, it keeps the heaviest and then the middle
+    one. `ties="left"` keeps the leftmost, as the paper's program does, which pulls to the left.
 
     One sample gives a float, a 2-D numpy array a value per row, and a jagged awkward array a value
     per event. Tracks whose z or weight is missing or not finite, or whose weight is 0, are left
@@ -35,7 +44,7 @@ def fsmw(
     """
     fraction = _checks.number("fraction", fraction, above=0, below=1)
     by_count = _checks.choice("rule", rule, RULES) == "count"
-    return _weighted_mode(_fsmw.fsmw, z, weights, threads, fraction, by_count)
+    return _weighted_mode(_fsmw.fsmw, z, weights, threads, fraction, by_count, takes_leftmost(ties))
 
 
 def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int = 1) -> Any:
@@ -77,6 +86,10 @@ def pt_weights(
     jagged = ak.unflatten(weights, np.diff(samples.offsets))
     has_gaps = isinstance(pt, ak.Array) and pt.layout.is_option
     return ak.mask(jagged, ~ak.is_none(pt)) if has_gaps else jagged
+
+
+def takes_leftmost(ties: str) -> bool:
+    return _checks.choice("ties", ties, TIES) == "left"
 
 
 def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:

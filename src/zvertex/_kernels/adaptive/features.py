@@ -1,32 +1,37 @@
 """What the ranking sees of a candidate. docs/definitions.md describes each feature."""
 
 import math
+from typing import NamedTuple
 
 from zvertex._kernels.adaptive.fit import membership
 from zvertex._kernels.jit import step
 from zvertex._types import Doubles
 
-# Stored settings refer to these names.
-FEATURES = (
-    "constant",
-    "event_tracks",
-    "first_seed",
-    "tracks",
-    "single_track",
-    "sum_pt",
-    "halo_pt2",
-    "halo_pt2_without_hardest",
-    "pt1",
-    "pt1_above_5",
-    "pt1_above_20",
-    "pt1_above_50",
-    "pt1_alone",
-    "pt1_chi2",
-    "pt2",
-    "pt3",
-    "pt4",
-    "forward",
-)
+
+class Features(NamedTuple):
+    """Stored settings refer to these names."""
+
+    constant: float
+    event_tracks: float
+    first_seed: float
+    tracks: float
+    single_track: float
+    sum_pt: float
+    halo_pt2: float
+    halo_pt2_without_hardest: float
+    pt1: float
+    pt1_above_5: float
+    pt1_above_20: float
+    pt1_above_50: float
+    pt1_alone: float
+    pt1_chi2: float
+    pt2: float
+    pt3: float
+    pt4: float
+    forward: float
+
+
+FEATURES = Features._fields
 N_FEATURES = len(FEATURES)
 _PT_CAP = 100.0  # GeV: no single track can say more than this
 _HARD_PT = 2.0
@@ -42,9 +47,8 @@ def describe(
     n_event_tracks: int,
     is_first: bool,
     shares: Doubles,
-    out: Doubles,
-) -> None:
-    """Fill `out` from the tracks around `position` that no earlier candidate has taken."""
+) -> Features:
+    """From the tracks around `position` that no earlier candidate has taken."""
     for i in range(len(z)):
         shares[i] = membership((z[i] - position) ** 2 / variances[i])
     count = sum_pt = halo_pt2 = halo_hardest = hard = forward = 0.0
@@ -68,22 +72,25 @@ def describe(
             hardness = 1 - _HARD_PT / mine
             hard += hardness
             forward += hardness * math.log(variances[i] * capped / 0.01) / 2
-    lead = math.log(1 + pt1)
-    out[0] = 1.0
-    out[1] = math.log(n_event_tracks / 200)
-    out[2] = is_first
-    out[3] = math.log(1 + count)
-    out[4] = min(max(2 - count, 0.0), 1.0)
-    out[5] = math.log(1 + sum_pt)
-    out[6] = math.log(1 + halo_pt2)
-    out[7] = math.log(1 + (halo_pt2 - halo_hardest))
-    out[8] = lead
-    out[9] = max(lead - math.log(6), 0.0)
-    out[10] = max(lead - math.log(21), 0.0)
-    out[11] = max(lead - math.log(51), 0.0)
-    out[12] = out[10] * math.exp((1 - count) / 2)
-    out[13] = math.log(1 + min(chi2, 100.0))
-    out[14] = math.log(1 + pt2)
-    out[15] = math.log(1 + pt3)
-    out[16] = math.log(1 + pt4)
-    out[17] = min(max(forward / (hard + 0.5), -3.0), 3.0)
+    first_seed, lead = 1.0 if is_first else 0.0, math.log(1 + pt1)
+    above_20 = max(lead - math.log(21), 0.0)
+    return Features(
+        constant=1.0,
+        event_tracks=math.log(n_event_tracks / 200),
+        first_seed=first_seed,
+        tracks=math.log(1 + count),
+        single_track=min(max(2 - count, 0.0), 1.0),
+        sum_pt=math.log(1 + sum_pt),
+        halo_pt2=math.log(1 + halo_pt2),
+        halo_pt2_without_hardest=math.log(1 + (halo_pt2 - halo_hardest)),
+        pt1=lead,
+        pt1_above_5=max(lead - math.log(6), 0.0),
+        pt1_above_20=above_20,
+        pt1_above_50=max(lead - math.log(51), 0.0),
+        pt1_alone=above_20 * math.exp((1 - count) / 2),
+        pt1_chi2=math.log(1 + min(chi2, 100.0)),
+        pt2=math.log(1 + pt2),
+        pt3=math.log(1 + pt3),
+        pt4=math.log(1 + pt4),
+        forward=min(max(forward / (hard + 0.5), -3.0), 3.0),
+    )

@@ -28,6 +28,7 @@ Z, Z_ERR, N_VERTEX_TRACKS, SUM_PT2, CONFIDENCE, SCORE = range(len(COLUMNS))
 N_COLUMNS = len(COLUMNS)
 _PEEL_CHI2, _PEEL_RADIUS = 9.0, 0.1
 _HOPELESS_IN_A_ROW = 2
+_STRAY_TRACKS = 2  # so that a handful of tracks does not pass for a whole collision
 
 
 @kernel
@@ -52,16 +53,19 @@ def adaptive(
         zs, pts, errors = z[start:stop], pt[start:stop], z_err[start:stop]
         n = fill(pool, zs, pts, errors, settings, sorting)
         n_found = _find_candidates(pool, n, settings, coefficients, runs, shares, found)
-        _rank(found[:n_found], settings.window, order)
+        _rank(found[:n_found], order)
         for rank in range(out.shape[1]):
             row = out[event, rank]
-            if rank < n_found:
-                copy(found[order[rank], : len(row)], row)
-                row[N_VERTEX_TRACKS], row[SUM_PT2] = count_members(
-                    zs, pts, errors, settings, row[Z], shares
-                )
-            else:
+            if rank >= n_found:
                 row[:] = np.nan
+                continue
+            candidate = found[order[rank]]
+            n_members, sum_pt2 = count_members(zs, pts, errors, settings, candidate[Z], shares)
+            candidate[N_VERTEX_TRACKS], candidate[SUM_PT2] = n_members, sum_pt2
+            if rank == 0:
+                lone_score = _lone_score(float(n_members), float(n - n_members))
+                _set_confidence(found[:n_found], order[0], lone_score, settings.window)
+            copy(candidate[: len(row)], row)
 
 
 @step
@@ -83,14 +87,14 @@ def _find_candidates(
     for candidate in range(len(found)):
         if n == 0:
             return candidate
-        mode = mode_by_weight(pool.z[:n], pool.weights[:n], fraction, runs)
+        mode = mode_by_weight(pool.z[:n], pool.weights[:n], fraction, settings.leftmost, runs)
         seed = _nearest(pool.z[:n], mode)  # the mode of two distant tracks lies in the void between
         start, stop = near(pool.z[:n], pool.z[seed] - settings.reach, pool.z[seed] + settings.reach)
         z, variances = pool.z[start:stop], pool.variances[start:stop]
         position, variance = fit_vertex(z, variances, pool.z[seed], pool.variances[seed])
         row = found[candidate]
         row[Z], row[Z_ERR] = position, math.sqrt(variance) * settings.error_scale
-        describe(
+        features = describe(
             z,
             variances,
             pool.pt[start:stop],
@@ -99,12 +103,15 @@ def _find_candidates(
             n_tracks,
             candidate == 0,
             shares,
-            row[N_COLUMNS:],
         )
         score = 0.0
         for feature in range(N_FEATURES):
-            score += coefficients[feature] * row[N_COLUMNS + feature]
-        row[SCORE], best = score, max(best, score)
+            row[N_COLUMNS + feature] = features[feature]
+            score += coefficients[feature] * features[feature]
+        # Most of the event's tracks beat a few strays, but never a candidate that is likely right.
+        n_members = math.expm1(features.tracks)
+        row[SCORE] = max(score, min(_lone_score(n_members, n_tracks - n_members), 0.0))
+        best = max(best, score)
         # Seeds come roughly in order of weight, so after a few hopeless ones the rest are too.
         n_beaten = n_beaten + 1 if score < best - settings.decisive_lead else 0
         if n_beaten == _HOPELESS_IN_A_ROW:
@@ -123,21 +130,35 @@ def _nearest(z: Doubles, target: float) -> int:
 
 
 @step
-def _rank(found: Doubles, window: float, order: Array) -> None:
-    """Order them and set their confidence. A score is the log odds against "none of them"."""
-    top = 0.0
+def _rank(found: Doubles, order: Array) -> None:
     for i in range(len(found)):
-        score = found[i, SCORE]
-        top = max(top, score)
         place = i
-        while place > 0 and found[order[place - 1], SCORE] < score:
+        while place > 0 and found[order[place - 1], SCORE] < found[i, SCORE]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = i
+
+
+@inlined_step
+def _lone_score(n_members: float, n_others: float) -> float:
+    """The log odds of a candidate whose tracks leave little room for another collision.
+
+    The learnt score tells hard collisions from soft pile-up, and so distrusts any soft one.
+    """
+    excess = n_members / (n_others + _STRAY_TRACKS) - 1
+    return 2 * math.log(excess) if excess > 0 else -np.inf
+
+
+@step
+def _set_confidence(found: Doubles, winner: int, lone_score: float, window: float) -> None:
+    """A score is the log odds against "none of them"."""
+    winning_score = max(found[winner, SCORE], lone_score)
+    top = max(winning_score, 0.0)
+    for i in range(len(found)):
         found[i, CONFIDENCE] = 0.0
     total = math.exp(-top)
     for i in range(len(found)):
-        odds = math.exp(found[i, SCORE] - top)
+        odds = math.exp((winning_score if i == winner else found[i, SCORE]) - top)
         total += odds
         # A candidate is right also when the signal is a neighbour within the window.
         for j in range(len(found)):

@@ -18,6 +18,7 @@ class Settings(NamedTuple):
     cap: float
     fraction: float
     seed_tracks: float
+    leftmost: bool  # ties="left"
     decisive_lead: float
     reach: float
     halo: float
