@@ -54,12 +54,14 @@ def test_bad_settings(cli, methods, message):
     ("content", "message"),
     [
         (b'{"format_version": 2, "methods": {}}', "upgrade zvertex"),
+        (b'{"format_version": "one", "methods": {}}', "must be a whole number"),
+        (b'{"format_version": true, "methods": {}}', "must be a whole number"),
         (b'{"fsmw": {}}', "not a settings file"),
         (b'{"format_version": 1,}', "not valid JSON"),
         (b"[" * 100_000, "not valid JSON"),
         (b"root\x00\xff\xfe", "not UTF-8"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_files_that_are_not_settings(content, message):
     Path("s.json").write_bytes(content)
@@ -91,3 +93,11 @@ def test_find_takes_the_method_that_was_tuned(cli):
 )
 def test_bad_usage(cli, arguments, message):
     assert message in cli("find", FILE, "-o", "out.root", *arguments, status=2).err
+
+
+@pytest.mark.parametrize("version", ['"1"', "1.0", '"1.0"'])
+def test_a_version_that_an_editor_has_respelt(version):
+    Path("s.json").write_text(
+        f'{{"format_version": {version}, "methods": {{"fsmw": {{"power": 2}}}}}}'
+    )
+    assert zvertex.Config.load("s.json").settings("fsmw")["power"] == 2

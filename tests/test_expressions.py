@@ -55,6 +55,23 @@ def value(text):
         ("where(x > 0, pv, nan)", [[10.0, nan, 10.0], [], [30.0]]),
         ("sum(x) + count(x)", [5.0, 0.0, 5.0]),
         ("min(x)", [-2.0, nan, 4.0]),
+        ("x[:2]", [[1.0, -2.0], [], [4.0]]),
+        ("x[1:]", [[-2.0, 3.0], [], []]),
+        ("x[-2:-1]", [[-2.0], [], []]),
+        ("x[:`odd name#0`]", [[1.0], [], [4.0]]),
+        ("x[:, :q[1] - 2]", [[1.0, -2.0], [], []]),
+        ("x[:-`odd name#0`]", [[], [], []]),
+        ("(q[0] & 1) != 0", [True, False, False]),
+        ("(q[links[0]] & 4) != 0", [True, False, False]),
+        ("count(q) == 0 || first(q) == 2", [False, True, True]),
+        ("!first(q)", [False, True, False]),
+        ("first(q) != 1", [False, True, True]),
+        ("first(q > 1) | pv > 25", [False, False, True]),
+        ("q[0] * 2", [2.0, nan, 4.0]),
+        ("where(q[1], 1, 0)", [1.0, 0.0, 0.0]),
+        ("commonest(min(q, 4))", [4.0, nan, 2.0]),
+        ("commonest(x)", [1.0, nan, 4.0]),
+        ("inverse(links, x)", [[-1, -1, 0], [], [0]]),
         ("`odd name#0` * 1e1", [10.0, 20.0, 30.0]),
     ],
 )
@@ -74,7 +91,7 @@ def test_values(text, expected):
         ("hypot(x)", "takes 2"),
         ("x ^ 2", r"power as \*\*"),
         ("x = 2", "compare with =="),
-        ("x[0:2]", "slices"),
+        ("x[0:2:1]", "a slice is"),
         ("(x", "found the end"),
         ("", "found the end"),
         ("x + " * 600 + "x", "2000 characters"),
@@ -113,3 +130,12 @@ def test_short_text_cannot_demand_endless_work():
         text = f"(0 <= {text} < 99)"
     assert value(text).tolist() == [True] * 3
     assert value("9**9**9**9**9") == np.inf
+
+
+@pytest.mark.parametrize("text", ["q[0] & 4", "first(q) && true", "q[1] + 1", "~first(q > 1)"])
+def test_a_type_does_not_depend_on_the_entries(text):
+    types = {
+        str(evaluate(parse(text), lambda name, part=part: BRANCHES[name][part]).type.content)
+        for part in (slice(0, 0), slice(0, 1), slice(1, 2), slice(None))
+    }
+    assert len(types) == 1

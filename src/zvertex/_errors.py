@@ -2,9 +2,12 @@
 
 import difflib
 import importlib
+import sys
 import warnings
 from collections.abc import Iterable
-from types import ModuleType
+from types import FrameType, ModuleType
+
+_PASSED_OVER = ("zvertex", "contextlib")
 
 
 class ZvertexError(Exception):
@@ -23,8 +26,17 @@ class ZvertexWarning(UserWarning):
     """The run goes on, but its result deserves a second look."""
 
 
+def users_frame() -> tuple[FrameType, int]:
+    """The nearest caller outside the package, and how many levels above our caller it is."""
+    frame, levels = sys._getframe(1), 0
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
+        frame, levels = frame.f_back, levels + 1
+    return frame, levels
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, ZvertexWarning, stacklevel=3)
+    """The warning points at the user's line, however deep in the package it arises."""
+    warnings.warn(message, ZvertexWarning, stacklevel=1 + users_frame()[1])
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -83,18 +84,28 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
+def _check_version(version: object) -> None:
+    # Editors and converters quote numbers.
+    spelt = re.fullmatch(r"\s*([1-9][0-9]{0,8})(\.0*)?\s*", str(version))
+    if spelt is None:
+        raise UsageError(
+            f"format_version must be a whole number from 1 up, not {version!r}. "
+            f'Write "format_version": {FORMAT_VERSION}.'
+        )
+    if int(spelt[1]) > FORMAT_VERSION:
+        raise UsageError(
+            f"zvertex {__version__} reads format_version {FORMAT_VERSION}, not {spelt[1]}. "
+            "If a newer release wrote the file, upgrade zvertex."
+        )
+
+
 def _from_document(document: Any) -> Config:
     if not isinstance(document, Mapping) or "format_version" not in document:
         raise UsageError(
             'This is not a settings file. One looks like {"format_version": 1, "methods": '
             '{"fsmw": {"fraction": 0.2}}}.'
         )
-    version = document["format_version"]
-    if isinstance(version, bool) or version != FORMAT_VERSION:
-        raise UsageError(
-            f"zvertex {__version__} reads format_version {FORMAT_VERSION}, not {version!r}. "
-            "If a newer release wrote the file, upgrade zvertex."
-        )
+    _check_version(document["format_version"])
     for key in document:
         if key not in _KEYS:
             raise UsageError(f"Unknown key {key!r}.{suggest(str(key), _KEYS)}")

@@ -1,8 +1,4 @@
-"""Compute a parsed expression over a range of entries.
-
-A value is a numpy scalar or an awkward array with one item per entry. Arithmetic is float64, and
-whatever is missing, such as the first item of an empty list, is NaN.
-"""
+"""Compute a parsed expression over a range of entries. Real arithmetic is float64."""
 
 import math
 from collections.abc import Callable
@@ -12,45 +8,22 @@ import awkward as ak
 import numpy as np
 
 from zvertex._errors import DataError, UsageError, suggest
+from zvertex._io import lists
 from zvertex._io.syntax import COMPARISONS, Node
-
-
-def depth(value: Any) -> int:
-    """0 for a constant, 1 for a value per entry, 2 for a list per entry, and so on."""
-    return int(value.ndim)
-
-
-def kind_of(value: Any) -> str:
-    """numpy's letter for the numbers inside: b, i, u or f."""
-    if not isinstance(value, ak.Array):
-        return str(value.dtype.kind)
-    layout = value.layout
-    while not (layout.is_numpy or layout.is_unknown):
-        layout = layout.content
-    return str(layout.dtype.kind) if layout.is_numpy else "f"
-
-
-def _cast(value: Any, dtype: type) -> Any:
-    return ak.values_astype(value, dtype) if isinstance(value, ak.Array) else dtype(value)
+from zvertex._io.values import as_doubles, cast, depth, filled, kind_of, truth_values
 
 
 def _on_doubles(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: function(*(_cast(value, np.float64) for value in values))
-
-
-def truth_values(value: Any) -> Any:
-    if kind_of(value) == "f":
-        raise DataError("a real number stands where a condition should. Compare it, as in x > 0.")
-    return value if kind_of(value) == "b" else value != 0
+    return lambda *values: function(*map(as_doubles, values))
 
 
 def _bitwise(function: Callable[..., Any]) -> Callable[..., Any]:
     def apply(*values: Any) -> Any:
         kinds = {kind_of(value) for value in values}
         if kinds == {"b"}:
-            return function(*values)
-        if kinds <= {"i", "u"}:
-            return function(*(_cast(value, np.int64) for value in values))
+            return function(*map(truth_values, values))
+        if kinds <= {"i", "u"}:  # a missing integer has no bit set
+            return function(*(filled(cast(value, np.int64), 0) for value in values))
         raise DataError(
             "& and | join two conditions, or two integers bit by bit. Use && and ||, or add "
             "parentheses, as in (flags & 4) != 0."
@@ -62,7 +35,7 @@ def _bitwise(function: Callable[..., Any]) -> Callable[..., Any]:
 def _invert(value: Any) -> Any:
     if kind_of(value) != "b":  # every bit flipped, both 0 and 1 would count as true
         raise DataError("~ takes only a condition. For a flag stored as a number, write !flag.")
-    return ~value
+    return ~truth_values(value)
 
 
 def _logical(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -73,31 +46,33 @@ def _exact_if_integers(function: Callable[..., Any], *, signed: bool = False) ->
     """Event numbers do not fit a float64, and a sum of integers may serve as an index."""
 
     def apply(*values: Any) -> Any:
-        dtype: type = np.float64
-        if all(kind_of(value) in "iub" for value in values):
-            is_unsigned = all(kind_of(v) != "i" or (depth(v) == 0 and v >= 0) for v in values)
-            has_top_bit = any(kind_of(value) == "u" for value in values)
-            dtype = np.uint64 if is_unsigned and has_top_bit and not signed else np.int64
-        return function(*(_cast(value, dtype) for value in values))
+        if any(kind_of(value) == "f" for value in values):
+            return function(*map(as_doubles, values))
+        is_unsigned = all(kind_of(v) != "i" or (depth(v) == 0 and v >= 0) for v in values)
+        has_top_bit = any(kind_of(value) == "u" for value in values)
+        dtype = np.uint64 if is_unsigned and has_top_bit and not signed else np.int64
+        return function(*(cast(value, dtype) for value in values))
 
     return apply
+
+
+def _comparison(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A missing integer compares as NaN does."""
+    exact = _exact_if_integers(function)
+    return lambda *values: filled(exact(*values), function is np.not_equal)
 
 
 def _per_entry(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
     def apply(value: Any) -> Any:
         if depth(value) < 2:
             raise DataError("sum, count, mean, min and max of one argument need a list per entry.")
-        return ak.fill_none(reduce(_cast(value, np.float64), axis=-1), np.nan)
+        return ak.fill_none(reduce(as_doubles(value), axis=-1), np.nan)
 
     return apply
 
 
-def _first(value: Any) -> Any:
-    return value if depth(value) < 2 else _pick(value, np.int64(0), 1)
-
-
 def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    values = (truth_values(condition), _cast(chosen, np.float64), _cast(otherwise, np.float64))
+    values = (truth_values(condition), as_doubles(chosen), as_doubles(otherwise))
     if not any(map(depth, values)):
         return values[1] if values[0] else values[2]
     return ak.where(*ak.broadcast_arrays(*values))
@@ -106,7 +81,7 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
 _COMPARE = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 # By sign and number of operands.
 _OPERATORS: dict[tuple[str, int], Callable[..., Any]] = {
-    **{(sign, 2): _exact_if_integers(f) for sign, f in zip(COMPARISONS, _COMPARE, strict=True)},
+    **{(sign, 2): _comparison(f) for sign, f in zip(COMPARISONS, _COMPARE, strict=True)},
     ("+", 1): lambda value: value,
     ("-", 1): _exact_if_integers(np.negative, signed=True),
     ("+", 2): _exact_if_integers(np.add),
@@ -140,7 +115,9 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Any]] = {
     **dict.fromkeys([("min", 2), ("minimum", 2)], _on_doubles(np.minimum)),
     **dict.fromkeys([("max", 2), ("maximum", 2)], _on_doubles(np.maximum)),
     **{(name, 1): _per_entry(getattr(ak, name)) for name in ("sum", "count", "mean", "min", "max")},
-    ("first", 1): _first,
+    ("first", 1): lists.first,
+    ("commonest", 1): lists.commonest,
+    ("inverse", 2): lists.inverse,
     ("where", 3): _where,
 }
 
@@ -156,12 +133,13 @@ def check_functions(tree: Node) -> None:
             )
 
 
-def evaluate(tree: Node, read: Callable[[str], Any]) -> Any:
+def evaluate(tree: Node, read: Callable[[str], Any], known: dict[int, Any] | None = None) -> Any:
+    """`known` keeps values by node, for the next call with the same `read` and living nodes."""
     # Read first, so that a damaged basket is not taken for a fault in the expression.
     branches = {name: read(name) for name in tree.branches()}
     try:
         with np.errstate(all="ignore"):
-            return _value_of(tree, branches, {})
+            return _value_of(tree, branches, {} if known is None else known)
     except DataError:
         raise
     except (ValueError, IndexError) as error:
@@ -182,7 +160,9 @@ def _value_of(node: Node, branches: dict[str, Any], known: dict[int, Any]) -> An
     if id(node) not in known:
         values = [_value_of(part, branches, known) for part in node.parts]
         if node.kind == "index":
-            known[id(node)] = _index(values[0], values[1:])
+            known[id(node)] = lists.index(values[0], values[1:])
+        elif node.kind == "slice":
+            known[id(node)] = slice(*values)
         else:
             table = _FUNCTIONS if node.kind == "call" else _OPERATORS
             known[id(node)] = table[node.text, len(values)](*values)
@@ -199,52 +179,3 @@ def _number(text: str) -> Any:
     return np.float64(
         math.pi if text == "pi" else text.removesuffix("f") if text != "inf" else text
     )
-
-
-def _index(value: Any, indices: list[Any]) -> Any:
-    """x[i] picks within each entry; so does x[:, i], where the colon stands for the entries."""
-    if len(indices) > 1 and indices[0] is None:
-        indices = indices[1:]
-    axis = 1
-    for index in indices:
-        if depth(value) <= axis:
-            raise DataError("it indexes something that is not a list. Remove an index.")
-        if index is None:
-            axis += 1
-        elif depth(index) == 0:
-            if kind_of(index) not in "iu":
-                raise DataError("an index must be a whole number.")
-            value = _pick(value, index, axis)
-        elif len(indices) > 1:
-            raise DataError("an index from a branch must stand alone, as in x[i].")
-        elif kind_of(index) == "b":
-            if depth(index) != 2 or not ak.all(ak.num(index) == ak.num(value)):
-                raise DataError("a condition in [] must have one value for each item of the list.")
-            value = value[index]
-        else:
-            value = _look_up(value, index)
-    return value
-
-
-def _pick(value: Any, index: Any, axis: int) -> Any:
-    part = slice(int(index), int(index) + 1 or None)
-    picked = ak.firsts(value[(*[slice(None)] * axis, part)], axis=axis)
-    if depth(picked) > axis:
-        return ak.fill_none(picked, [], axis=axis - 1)
-    if ak.any(ak.is_none(picked, axis=axis - 1)):
-        return ak.fill_none(_cast(picked, np.float64), np.nan)
-    return ak.drop_none(picked)
-
-
-def _look_up(value: Any, index: Any) -> Any:
-    """Indices from a branch, one or a list per entry. Negative ones mark a missing link."""
-    if depth(value) != 2 or depth(index) > 2:
-        raise DataError("an index from a branch needs a plain list per entry to pick from.")
-    counts = ak.to_numpy(ak.num(value))
-    per_entry = ak.to_numpy(ak.num(index)) if depth(index) == 2 else np.ones_like(counts)
-    places = ak.to_numpy(ak.flatten(index, axis=None)).astype(np.float64)
-    valid = (places >= 0) & (places < np.repeat(counts, per_entry)) & (places == np.floor(places))
-    rows = np.repeat(np.cumsum(counts) - counts, per_entry)[valid] + places[valid].astype(np.int64)
-    picked = np.full(len(places), np.nan)
-    picked[valid] = ak.to_numpy(ak.flatten(value))[rows]
-    return ak.unflatten(picked, per_entry) if depth(index) == 2 else ak.Array(picked)

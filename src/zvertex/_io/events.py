@@ -10,12 +10,14 @@ import numpy as np
 from zvertex._arrays import as_samples, offsets_of
 from zvertex._errors import DataError
 from zvertex._io import rows
-from zvertex._io.evaluate import depth, evaluate, kind_of, truth_values
+from zvertex._io.evaluate import evaluate
 from zvertex._io.layouts import LENGTH_UNITS, MOMENTUM_UNITS
 from zvertex._io.options import Needs
-from zvertex._io.selection import Selection, expression
+from zvertex._io.resolve import expression
+from zvertex._io.selection import Selection
 from zvertex._io.syntax import Node
 from zvertex._io.trees import Tree
+from zvertex._io.values import depth, kind_of, truth_values
 from zvertex._tracks import Tracks
 from zvertex._types import Array, Doubles, Offsets
 

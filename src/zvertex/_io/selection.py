@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from zvertex._errors import DataError
-from zvertex._io.evaluate import check_functions
 from zvertex._io.files import RootFile
 from zvertex._io.layouts import LAYOUTS, NANOAOD_OPTIONS, Layout
 from zvertex._io.options import InputOptions
-from zvertex._io.syntax import Node, parse
+from zvertex._io.resolve import expression
+from zvertex._io.syntax import parse
 from zvertex._io.trees import Tree
 
 _FIELDS = ("z", "pt", "z_err", "truth", "cut", "own_vertex")
@@ -41,15 +41,6 @@ class _Match:
     layout: Layout
     tree: str
     fields: Mapping[str, str | None]
-
-
-def expression(text: str, tree: Tree) -> Node:
-    """A branch's exact name needs no quoting, however odd it is."""
-    if tree.is_spelt(text):
-        return Node("branch", text)
-    node = parse(text)
-    check_functions(node)
-    return node
 
 
 def as_flags(options: Mapping[str, str | Sequence[str]]) -> str:

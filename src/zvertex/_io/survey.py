@@ -6,11 +6,12 @@ import numpy as np
 
 from zvertex._errors import DataError
 from zvertex._io import rows
-from zvertex._io.evaluate import depth
 from zvertex._io.events import Reader, read_events
 from zvertex._io.files import RootFile, blaming, forget_file, open_file
 from zvertex._io.options import InputOptions, Needs
-from zvertex._io.selection import Selection, expression, select
+from zvertex._io.resolve import expression
+from zvertex._io.selection import Selection, select
+from zvertex._io.values import depth
 
 _ROWS_PER_UNIT = 1_000_000
 

@@ -40,7 +40,7 @@ _LIBRARY = re.compile(r"^(np\.|ak\.|std::|TMath::)")
 
 @dataclass(frozen=True)
 class Node:
-    """`kind` is number, branch, call, operator, index, or all (the colon in an index)."""
+    """`kind` is number, branch, call, operator, index or, in an index, slice or all (a colon)."""
 
     kind: str
     text: str
@@ -93,7 +93,7 @@ class _Parser:
             "=": "compare with ==",
             "$": "write sum(x) or count(x) without a $",
             ",": "give the option once for each expression",
-            ":": "slices are not supported",
+            ":": "a slice is x[start:stop], with a space before the colon if both are branches",
         }
         hint = hints.get(word, "put odd branch names in `backquotes`")
         self._refuse(f"expected {wanted} but found {repr(word) if word else 'the end'}; {hint}")
@@ -160,8 +160,17 @@ class _Parser:
     def _items(self, closing: str) -> list[Node]:
         items = []
         while True:
-            is_all = closing == "]" and self._take(":")
-            items.append(Node("all", ":") if is_all else self.expression(0))
+            items.append(self._index() if closing == "]" else self.expression(0))
             if not self._take(","):
                 self.expect(closing)
                 return items
+
+    def _index(self) -> Node:
+        start = None if self._sign() == ":" else self.expression(0)
+        if start and self._sign() != ":":
+            return start
+        self.expect(":")
+        stop = None if self._sign() in ("]", ",") else self.expression(0)
+        if not start and not stop:
+            return Node("all", ":")
+        return self._node("slice", ":", start or Node("number", "0"), stop or Node("number", "inf"))

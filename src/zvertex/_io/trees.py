@@ -3,7 +3,7 @@
 import abc
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
@@ -25,6 +25,25 @@ def _plain(name: str) -> str:
     return re.sub(r"(\[\w*\])+$", "", name).replace(":", ".")
 
 
+class _Leaf(NamedTuple):
+    """One of several leaves of a branch, as in "x/F:y/F:z/F"."""
+
+    branch: Any
+    field: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.branch.name}.{self.field}"
+
+    @property
+    def typename(self) -> str:
+        fields = getattr(getattr(self.branch.interpretation, "from_dtype", None), "fields", None)
+        if not fields or self.field not in fields:
+            return "unknown"
+        dtype = fields[self.field][0]
+        return str(dtype.base.name) + "".join(f"[{size}]" for size in dtype.shape)
+
+
 class Tree(abc.ABC):
     kind: str
 
@@ -33,6 +52,7 @@ class Tree(abc.ABC):
         self.n_entries = int(tree.num_entries)
         self._branches: dict[str, Any] = {}
         self._spellings: dict[str, list[str]] = {}
+        self.aliases: dict[str, str] = dict(getattr(tree, "aliases", None) or {})
         for path, short, branch in self._walk(tree):
             self._branches[path] = branch
             for spelling in {short, _plain(short), _plain(path), _plain(path).replace("/", ".")}:
@@ -51,7 +71,10 @@ class Tree(abc.ABC):
 
     def type_names(self) -> dict[str, str]:
         """The C++ type of each branch, under its shortest unambiguous name."""
-        short_names = {path: path.rpartition("/")[2] for path in self._branches}
+        short_names = {
+            path: branch.name if isinstance(branch, _Leaf) else path.rpartition("/")[2]
+            for path, branch in self._branches.items()
+        }
         return {
             short if len(self._spellings[short]) == 1 else path: self._branches[path].typename
             for path, short in short_names.items()
@@ -75,7 +98,8 @@ class Tree(abc.ABC):
             choices = " or ".join(f"`{path}`" for path in paths)
             raise DataError(f"several branches are named {name!r}. Write {choices}, in backquotes.")
         if not paths:
-            hint = suggest(name, dict.fromkeys(path.rpartition("/")[2] for path in self._branches))
+            known = [path.rpartition("/")[2] for path in self._branches]
+            hint = suggest(name, [*known, *self.aliases])
             raise DataError(f"there is no branch {name!r}.{hint or ' Try zvertex inspect.'}")
         return self._branches[paths[0]]
 
@@ -116,8 +140,13 @@ class _TTree(Tree):
         for branch in parent.branches:
             yield prefix + branch.name, branch.name, branch
             yield from self._walk(branch, f"{prefix}{branch.name}/")
+            if len(leaves := branch.member("fLeaves")) > 1 and not branch.branches:
+                for leaf in (_Leaf(branch, leaf.member("fName")) for leaf in leaves):
+                    yield f"{prefix}{branch.name}/{leaf.field}", leaf.name, leaf
 
     def _read(self, branch: Any, start: int, stop: int) -> Any:
+        if isinstance(branch, _Leaf):
+            return self._read(branch.branch, start, stop)[branch.field]
         if branch.branches:
             child = branch.branches[0].name
             raise DataError(f"{branch.name!r} is a group of branches. Name one, such as {child}.")
@@ -126,6 +155,7 @@ class _TTree(Tree):
     def cuts(self, name: str) -> list[int]:
         """At the edges of the branch's baskets, so that none is decompressed twice."""
         branch = self._branch(name)
+        branch = branch.branch if isinstance(branch, _Leaf) else branch
         edges = np.minimum(branch.entry_offsets, self.n_entries)
         stored: Array = np.asarray(branch.member("fBasketBytes"), np.float64)[: len(edges) - 1]
         per_byte = max(branch.uncompressed_bytes, 1) / max(branch.compressed_bytes, 1) / 4
