@@ -14,7 +14,7 @@ from derive_defaults import derive
 from samples import NAMES, load, with_fakes
 
 import zvertex
-from zvertex._metrics import core_width, difference
+from zvertex._scoring.signal import core_width, difference
 
 FOLDS = 5
 FAKED = "ttbar_mu20 + fake"

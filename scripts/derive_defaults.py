@@ -10,11 +10,11 @@ import awkward as ak
 from samples import NAMES, load, with_fakes
 
 import zvertex
+from zvertex._arrays.tracks import tracks_of
 from zvertex._finders.adaptive import DEFAULTS_FILE
-from zvertex._finders.find import tracks_of
 from zvertex._kernels.adaptive.features import FEATURES
-from zvertex._tuning.ranking import Examples, examples_of
-from zvertex._tuning.resolution import fit_resolution, tracks_near_truth
+from zvertex._tuning.learners.adaptive_score import Examples, examples_of
+from zvertex._tuning.learners.resolution import fit_resolution, tracks_near_truth
 
 FAKE_EVERY = 3  # the samples have no fakes, so every third event is repeated with one
 STIFFNESS = 0.3
@@ -26,7 +26,7 @@ def derive(samples):
     settings = zvertex.Config({"adaptive": blank}).settings("adaptive")
     faked = [with_fakes(sample[::FAKE_EVERY], seed) for seed, sample in enumerate(samples)]
     events = ak.concatenate([*samples, *faked])
-    tracks, _ = tracks_of(events.z, events.pt, events.z_err)
+    tracks, _ = tracks_of(z=events.z, pt=events.pt, z_err=events.z_err)
     truth, reach = ak.to_numpy(events.truth), settings["reach"]
     constant, scattering = fit_resolution(tracks_near_truth(tracks, truth, reach), reach)
     learnt = Examples(examples_of(tracks, truth, settings)).learn(settings, STIFFNESS)

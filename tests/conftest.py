@@ -1,5 +1,5 @@
 import pytest
-from helpers import DATA, ROOT
+from helpers import DATA, ROOT, flat, write_tree
 
 import zvertex
 from zvertex._cli.main import main
@@ -46,3 +46,8 @@ def ttbar():
 @pytest.fixture(scope="session")
 def toy():
     return zvertex.simulate(60, pileup=5, seed=3)
+
+
+@pytest.fixture
+def path(toy):
+    return write_tree("in.root", flat(toy))

@@ -10,9 +10,9 @@ from helpers import DATA, ROOT, python
 
 import zvertex
 from zvertex._cli.main import _COMMANDS, build_parser
-from zvertex._finders.registry import METHODS
-from zvertex._io.layouts import LAYOUTS
+from zvertex._finders.registry import METHOD_NAMES, all_methods
 from zvertex._kernels.adaptive.features import FEATURES
+from zvertex._layouts.known import LAYOUTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^\n]* -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -45,7 +45,7 @@ def test_page(page, cli, monkeypatch):
         elif language == "json":
             Path("shown.json").write_text(block)
             assert zvertex.Config.load("shown.json").methods
-        else:
+        elif not skipped:
             assert words(block) == words(printed)
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
@@ -58,8 +58,8 @@ def test_the_manual_names_every_page_setting_feature_and_layout():
         return (ROOT / "docs" / f"{name}.md").read_text()
 
     assert all(f"docs/{other.name}" in PAGES[0].read_text() for other in PAGES[1:])
-    assert all(f"`{p.name}`" in page("tuning") for m in METHODS.values() for p in m.parameters)
-    assert all(f"`{name}`" in page("methods") for name in METHODS)
+    assert all(f"`{p.name}`" in page("tuning") for m in all_methods() for p in m.parameters)
+    assert all(f"`{name}`" in page("methods") for name in METHOD_NAMES)
     assert all(f"`{name}`" in page("definitions") for name in FEATURES)
     assert all(f"`{name}`" in page("input-files") for name in LAYOUTS)
 

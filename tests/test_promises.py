@@ -9,11 +9,11 @@ from helpers import DATA, EXPECTED, metadata, vertices
 
 import zvertex
 from zvertex._batch.find_files import FindSummary
-from zvertex._batch.options import Options
+from zvertex._batch.keywords import Options
 from zvertex._cli.main import build_parser
-from zvertex._finders.compiled import Vertex
-from zvertex._finders.registry import METHODS
-from zvertex._metrics import Difference, Scores
+from zvertex._finders.one_event import Vertex
+from zvertex._finders.registry import all_methods
+from zvertex._scoring.signal import Difference, Scores
 
 
 def describe(name, thing):
@@ -41,7 +41,7 @@ def public_surface():
         yield from describe(f"result {result.__name__}", result)
     yield from (f"option {name}" for name in Options.__annotations__)
     yield from (f"study {name}" for name in zvertex.studies.NAMES)
-    yield from (f"setting {m.name}.{p.name}" for m in METHODS.values() for p in m.parameters)
+    yield from (f"setting {m.name}.{p.name}" for m in all_methods() for p in m.parameters)
     for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
         yield from (f"zvertex {command} {flag}" for flag in parser._option_string_actions)
 

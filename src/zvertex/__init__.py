@@ -23,7 +23,7 @@ _HOMES = {
     "histmw": "estimators._weighted",
     "pt_weights": "estimators._weighted",
     "read": "_batch.read",
-    "simulate": "_simulate",
+    "simulate": "_simulation.toy",
     "tune": "_tuning.tune",
     "write_report": "_report.page",
 }
@@ -66,7 +66,7 @@ if _TYPE_CHECKING:
     from zvertex._finders.find import find
     from zvertex._finders.finder import Status
     from zvertex._report.page import write_report
-    from zvertex._simulate import simulate
+    from zvertex._simulation.toy import simulate
     from zvertex._tuning.tune import tune
     from zvertex.estimators._weighted import epdfmw, fsmw, histmw, pt_weights
 else:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from zvertex import _checks
-from zvertex._arrays import as_samples
+from zvertex._arrays.samples import as_samples
 from zvertex._comparing.histograms import histograms_of
 from zvertex._comparing.result import Comparison, check_comparison
+from zvertex._display.figures import COLOURS, axes_or_current, literal
 from zvertex._errors import DataError, UsageError
-from zvertex._figures import COLOURS, axes_or_current, literal
 from zvertex._finders.config import ConfigLike, as_config
-from zvertex._metrics import efficiency_interval
+from zvertex._scoring.signal import efficiency_interval
 
 __all__ = [
     "efficiency_by_multiplicity",

@@ -5,47 +5,53 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._arrays import as_samples
-from zvertex._batch.units import MemoryUnit
+from zvertex._arrays.events import Events, Needs
+from zvertex._arrays.lists import Column, Lists
+from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, QUANTITIES, Per
+from zvertex._arrays.samples import as_samples
+from zvertex._arrays.tracks import per_event, tracks_of
+from zvertex._batch.chunks import MemoryChunk
 from zvertex._errors import DataError, suggest
-from zvertex._finders.find import tracks_of
-from zvertex._io.events import Events
-from zvertex._io.options import Needs
-from zvertex._types import Doubles
+from zvertex.estimators._weighted import refuse_negative
 
-_TRACKS_PER_UNIT = 200_000
+_TRACKS_PER_CHUNK = 200_000
 
 
-def memory_units(array: Any, needs: Needs, chunk_size: int | None) -> Iterator[MemoryUnit]:
-    """From records with the fields that `read` and `simulate` give."""
-    for name in ("z", "pt", *["truth"] * needs.truth, *needs.references):
+def events_of(array: Any, needs: Needs) -> Events:
+    """From records whose fields are named as the quantities are."""
+    for name in (*ESSENTIAL, *needs.required, *needs.references):
         if name not in array.fields:
             raise DataError(f"The events have no field {name!r}.{suggest(name, array.fields)}")
-    z_err = array["z_err"] if "z_err" in array.fields else None
-    tracks, is_single = tracks_of(array["z"], array["pt"], z_err)
+    present = [name for name in QUANTITIES if needs.wants(name) and name in array.fields]
+    tracks, is_single = tracks_of(**{name: array[name] for name in present if name in FOR_FINDERS})
     if is_single:
-        raise DataError("The events' z and pt must each hold a list of tracks per event.")
-    truth = _per_event(array, "truth") if needs.truth else None
-    references = {name: _per_event(array, name) for name in needs.references}
-    size = chunk_size or max(1, _TRACKS_PER_UNIT * len(tracks) // max(len(tracks.z), 1))
-    for start in range(0, len(tracks), size):
-        entries = np.arange(start, min(start + size, len(tracks)))
-        yield MemoryUnit(
-            Events(
-                tracks.take(entries),
-                0,
-                entries,
-                None if truth is None else truth[entries],
-                {name: values[entries] for name, values in references.items()},
-            )
-        )
-
-
-def _per_event(array: Any, name: str) -> Doubles:
-    samples = as_samples(**{name: array[name]})
-    if samples.form != "single":
         raise DataError(
-            f"The field {name!r} must hold one number per event, not a list. "
-            "Build the events with ak.zip(..., depth_limit=1)."
+            "The events' z and pt must each hold a list of tracks per event. If each record is a "
+            "track, group them with ak.unflatten."
         )
-    return samples.columns[0].astype(np.float64)
+    refuse_negative("pT", tracks.offsets, tracks.pt)
+
+    def numbers(name: str) -> Any:
+        return per_event(name, array[name], len(array)).astype(np.float64)
+
+    known: dict[str, Column] = {
+        name: _lists(array, name) if QUANTITIES[name].per is Per.VERTEX else numbers(name)
+        for name in present
+        if name not in FOR_FINDERS
+    }
+    return Events(
+        tracks, 0, np.arange(len(array)), known, {r: numbers(r) for r in needs.references}
+    )
+
+
+def _lists(array: Any, name: str) -> Lists:
+    samples = as_samples(**{name: array[name]})
+    if samples.form == "single":
+        raise DataError(f"The field {name!r} must hold a list per event, not one number.")
+    return Lists(samples.offsets, samples.columns[0].astype(np.float64))
+
+
+def memory_chunks(events: Events, chunk_size: int | None) -> Iterator[MemoryChunk]:
+    size = chunk_size or max(1, _TRACKS_PER_CHUNK * len(events) // max(len(events.tracks.z), 1))
+    for start in range(0, len(events), size):
+        yield MemoryChunk(events.take(slice(start, start + size)))

@@ -1,9 +1,9 @@
-"""Run a job over all the work units of a source. find, compare and tune all go through here."""
+"""Run a job over all the chunks of a source. find, compare and tune all go through here."""
 
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby, pairwise
@@ -11,19 +11,22 @@ from typing import Any
 
 import awkward as ak
 
-from zvertex._batch.arrays import memory_units
+from zvertex._arrays.events import Needs, Origin
+from zvertex._batch.arrays import events_of, memory_chunks
+from zvertex._batch.chunks import DOUBTS, FileChunk, Job, MemoryChunk, Result
 from zvertex._batch.executors import Runner, runner_for
-from zvertex._batch.options import RunOptions, split
+from zvertex._batch.keywords import RunOptions, split
 from zvertex._batch.store import Store
-from zvertex._batch.units import DOUBTS, N_EVENTS, FileUnit, Job, MemoryUnit, Result
+from zvertex._display.progress import progress_bar
+from zvertex._doubts.events import event_doubts
+from zvertex._doubts.vertices import too_few_found
 from zvertex._errors import DataError, UsageError, ZvertexError, warn
-from zvertex._io.options import InputOptions, Needs
-from zvertex._io.sources import expand, is_url
-from zvertex._io.survey import Survey, survey
-from zvertex._progress import progress_bar
+from zvertex._files.sources import expand, is_url
+from zvertex._layouts.request import Request
+from zvertex._reading.survey import Survey, survey
 
 _log = logging.getLogger("zvertex")
-_Unit = FileUnit | MemoryUnit
+_Chunk = FileChunk | MemoryChunk
 
 
 @dataclass
@@ -37,7 +40,7 @@ class Input:
     def record(self) -> dict[str, Any]:
         if self.survey is None or self.error:
             return {"path": self.name, "n_events": 0, "skipped": self.error}
-        read = {k: v for k, v in vars(self.survey.selection).items() if k != "own_vertex"}
+        read = self.survey.selection.record()
         return {"path": self.name, "n_events": self.survey.n_events, "skipped": None} | read
 
 
@@ -45,20 +48,22 @@ class Batch:
     def __init__(self, runner: Runner, options: RunOptions) -> None:
         self._runner, self._options = runner, options
         self._store = None if options.work_dir is None else Store(options.work_dir)
-        self._units: list[_Unit] = []
-        self._doubted: dict[str, dict[str, None]] = {}  # the files, by quantity
+        self._chunks: list[_Chunk] = []
+        self._doubted: dict[str, dict[str, None]] = {}  # the files, by topic
         self.inputs: list[Input] = []
         self.n_events = 0
 
     def add_array(self, array: Any, needs: Needs) -> None:
-        self._units += memory_units(array, needs, self._options.chunk_size)
+        events = events_of(array, needs)
+        self._chunks += memory_chunks(events, self._options.chunk_size)
+        self._pass_on_doubts("the array", event_doubts(events))
         self.n_events = len(array)
 
-    def add_files(self, names: list[str], options: InputOptions, needs: Needs) -> None:
+    def add_files(self, names: list[str], request: Request, needs: Needs) -> None:
         """Look every file over first, so that a bad one stops the run before any work is done."""
         paths = [name if is_url(name) else os.path.abspath(name) for name in names]
         calls = (
-            partial(survey, name, path, options, needs, self._options.chunk_size)
+            partial(survey, name, path, request, needs, self._options.chunk_size)
             for name, path in zip(names, paths, strict=True)
         )
         self.inputs = [Input(name) for name in names]
@@ -74,10 +79,9 @@ class Batch:
                     continue
                 self.inputs[index].survey = found
                 self.n_events += found.n_events
-                file = (names[index], paths[index], found.identity, index)
-                self._units += [
-                    FileUnit(*file, start, stop, found.selection, options, needs)
-                    for start, stop in pairwise(found.cuts)
+                self._chunks += [
+                    FileChunk(names[index], paths[index], index, found.part(*ends), request, needs)
+                    for ends in pairwise(found.cuts)
                 ]
         self._say_how_files_are_read()
 
@@ -101,44 +105,46 @@ class Batch:
             raise DataError(f"No input is left after skipping bad files. The last: {error}")
 
     def results(self, job: Job) -> Iterator[Result]:
-        """The job's result for each unit, in input order, without any from a skipped file."""
-        units = [u for u in self._units if not (self.inputs and self.inputs[u.file_index].error)]
+        """The job's result for each chunk, in input order, without any from a skipped file."""
+        chunks = [c for c in self._chunks if not (self.inputs and self.inputs[c.file_index].error)]
         with (
             progress_bar(self._options.progress, self.n_events, "events") as advance,
-            contextlib.closing(self._outcomes(job, units)) as outcomes,
+            contextlib.closing(self._outcomes(job, chunks)) as outcomes,
         ):
             for index, of_file in groupby(outcomes, key=lambda pair: pair[0].file_index):
                 # A file that may yet be skipped is held back, on disk if there is a store.
                 held: list[Callable[[], Result]] = []
-                for unit, outcome in of_file:
+                for chunk, outcome in of_file:
                     if isinstance(outcome, DataError):
                         self._give_up_on(index, outcome)
                         held.clear()
                         break
-                    advance(int(outcome[N_EVENTS]))
-                    self._pass_on_doubts(unit, outcome)
+                    advance(len(chunk))
+                    self._pass_on_doubts(chunk.name, outcome[DOUBTS].tolist())
                     if not self._options.skip_bad_files:
                         yield _bare(outcome)
-                    elif self._store and (key := unit.key(job)):
+                    elif self._store and (key := chunk.key(job)):
                         held.append(partial(self._stored, key))
                     else:
                         held.append(outcome.copy)
                 yield from (_bare(fetch()) for fetch in held)
 
-    def _outcomes(self, job: Job, units: list[_Unit]) -> Any:
+    def _outcomes(self, job: Job, chunks: list[_Chunk]) -> Any:
         store = self._store
-        keys = [unit.key(job) if store else None for unit in units]
+        keys = [chunk.key(job) if store else None for chunk in chunks]
         resume = self._options.resume
         done = [bool(resume and store and key and store.get(key) is not None) for key in keys]
         if resume:
-            _log.info("resuming: %d of %d chunks are done already", sum(done), len(units))
-        calls = (partial(u.run, job) for u, is_done in zip(units, done, strict=True) if not is_done)
+            _log.info("resuming: %d of %d chunks are done already", sum(done), len(chunks))
+        calls = (
+            partial(c.run, job) for c, is_done in zip(chunks, done, strict=True) if not is_done
+        )
         with contextlib.closing(self._runner.in_order(calls)) as fresh:
-            for unit, key, is_done in zip(units, keys, done, strict=True):
+            for chunk, key, is_done in zip(chunks, keys, done, strict=True):
                 outcome = self._stored(key) if key and is_done else next(fresh)
                 if store and key and not is_done and not isinstance(outcome, DataError):
                     store.put(key, outcome)
-                yield unit, outcome
+                yield chunk, outcome
 
     def _stored(self, key: str) -> Result:
         result = self._store.get(key) if self._store else None
@@ -149,13 +155,17 @@ class Batch:
             )
         return result
 
-    def _pass_on_doubts(self, unit: _Unit, result: Result) -> None:
-        for doubt in map(str, result[DOUBTS]):
+    def _pass_on_doubts(self, name: str, doubts: Iterable[Sequence[str]]) -> None:
+        for topic, text in doubts:
             # At once for the first file, and in one line at the end for a thousand others.
-            files = self._doubted.setdefault(doubt.split()[0].rstrip(","), {})
+            files = self._doubted.setdefault(topic, {})
             if not files:
-                warn(f"{unit.name}: {doubt}")
-            files[unit.name] = None
+                warn(f"{name}: {text}")
+            files[name] = None
+
+    def warn_if_few_found(self, n_found: int, n_events: int) -> None:
+        if doubt := too_few_found(n_found, n_events, Origin(is_file=bool(self.inputs))):
+            warn(f"{self.describe()}: {doubt.text}")
 
     def describe(self) -> str:
         if not self.inputs:
@@ -169,25 +179,25 @@ class Batch:
     def finish(self) -> None:
         if self._store:
             self._store.clear()
-        for quantity, (_, *others) in self._doubted.items():
+        for topic, (_, *others) in self._doubted.items():
             if others:
                 more = f" and {len(others) - 5} more" if len(others) > 5 else ""
-                warn(f"Check {quantity} also in {', '.join(others[:5])}{more}.")
+                warn(f"Check {topic} also in {', '.join(others[:5])}{more}.")
         if errors := [source.error for source in self.inputs if source.error]:
             listed = "".join(f"\n  {error}" for error in errors)
             warn(f"Skipped {len(errors)} of {len(self.inputs)} files:{listed}")
 
 
 def _bare(result: Result) -> Result:
-    return {name: array for name, array in result.items() if name not in (DOUBTS, N_EVENTS)}
+    return {name: array for name, array in result.items() if name != DOUBTS}
 
 
 @contextlib.contextmanager
 def open_batch(source: Any, needs: Needs, options: Mapping[str, Any]) -> Iterator[Batch]:
     """`source` is files or an awkward array of events. Stored work is dropped only on success."""
-    input_options, run_options = split(options)
+    request, run_options = split(options)
     is_array = isinstance(source, ak.Array)
-    if is_array and input_options != InputOptions():
+    if is_array and request != Request():
         raise UsageError("Input options are for files. Select and convert the array itself.")
     if run_options.resume and run_options.work_dir is None:
         raise UsageError("--resume needs a folder for finished work. Give --work-dir.")
@@ -197,6 +207,6 @@ def open_batch(source: Any, needs: Needs, options: Mapping[str, Any]) -> Iterato
         if is_array:
             batch.add_array(source, needs)
         else:
-            batch.add_files(names, input_options, needs)
+            batch.add_files(names, request, needs)
         yield batch
     batch.finish()

@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecuto
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from zvertex._batch.options import RunOptions
+from zvertex._batch.keywords import RunOptions
 from zvertex._errors import DataError, ZvertexError, import_extra
 
 _Result = TypeVar("_Result")

@@ -7,25 +7,23 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from zvertex._arrays.events import Events, Needs
+from zvertex._arrays.tracks import Tracks
 from zvertex._batch.batch import Batch, open_batch
-from zvertex._batch.options import Options
-from zvertex._batch.units import Result
+from zvertex._batch.chunks import DOUBTS, Result, packed
+from zvertex._batch.keywords import Options
+from zvertex._disk.outputs import PathLike, beside, check_output
+from zvertex._doubts.vertices import found_at_a_sentinel
 from zvertex._errors import DataError, UsageError
+from zvertex._files.sources import Files, expand
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
-from zvertex._io.events import Events
-from zvertex._io.options import Needs
-from zvertex._io.sources import Files, expand
-from zvertex._io.writing import column_name, format_for, in_even_blocks, write_table
-from zvertex._outputs import PathLike, beside, check_output
-from zvertex._tracks import Tracks
+from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._version import __version__
+from zvertex._writing.tables import column_name, format_for, in_even_blocks, write_table
 
 FORMAT_VERSION = 1
-_OWN_COLUMNS = (
-    "z", "status", "n_tracks", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "file_index",
-    "entry",
-)  # fmt: skip
+_N_SELECTED = "_n_selected"
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,15 @@ class _FindJob:
     finder: Finder
 
     def __call__(self, events: Events) -> Result:
+        finder, tracks = self.finder, events.tracks
+        found = finder(tracks)
+        doubts = finder.entry.doubts(tracks, finder.settings)
         return {
-            **self.finder(events.tracks),
+            **found,
+            DOUBTS: packed([found_at_a_sentinel(found["z"], tracks, events.origin), *doubts]),
+            _N_SELECTED: np.array(
+                len(events) if events.selected is None else events.selected.sum()
+            ),
             "file_index": np.full(len(events.entries), events.file_index, np.int32),
             "entry": events.entries.astype(np.int64),
             **{column_name(text): values for text, values in events.kept.items()},
@@ -63,7 +68,7 @@ def find_files(
     files: Files,
     output: PathLike,
     *,
-    method: str = "adaptive",
+    method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
     keep: Sequence[str] = (),
     format: str | None = None,
@@ -80,13 +85,13 @@ def find_files(
     finder = Finder.of(method, config)
     file_format = format_for(output, format)
     keep = tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep or ()))
-    _check_column_names(keep)
+    _check_column_names(finder, keep)
     sources = expand(files)
     settings_file = [config] if isinstance(config, str | os.PathLike) else []
     check_output(output, force=force, inputs=[*sources.files, *sources.lists, *settings_file])
     work_dir = options.get("work_dir") or beside(output, "work")
-    needs = Needs(z_err=method == "adaptive", keep=keep)
-    counts = {"n_events": 0, "n_found": 0}
+    needs = Needs(if_present=finder.entry.reads, keep=keep)
+    counts = {"n_events": 0, "n_found": 0, "n_selected": 0}
 
     with open_batch(sources, needs, {**options, "work_dir": work_dir}) as batch:
         blocks = in_even_blocks(_rows(batch, _FindJob(finder), counts))
@@ -101,12 +106,13 @@ def find_files(
             }
 
         write_table(output, "vertices", blocks, metadata, file_format=file_format, force=force)
+        batch.warn_if_few_found(counts["n_found"], counts["n_selected"])
     skipped = {source.name: source.error for source in batch.inputs if source.error}
     return FindSummary(str(output), method, counts["n_events"], counts["n_found"], skipped)
 
 
-def _check_column_names(keep: tuple[str, ...]) -> None:
-    taken = set(_OWN_COLUMNS)
+def _check_column_names(finder: Finder, keep: tuple[str, ...]) -> None:
+    taken = {*finder.columns, "file_index", "entry"}
     for text in keep:
         if (name := column_name(text)) in taken:
             raise UsageError(
@@ -119,6 +125,7 @@ def _check_column_names(keep: tuple[str, ...]) -> None:
 def _rows(batch: Batch, job: _FindJob, counts: dict[str, int]) -> Iterator[Result]:
     types = _kept_types(batch)
     for result in batch.results(job):
+        counts["n_selected"] += int(result.pop(_N_SELECTED))
         counts["n_events"] += len(result["z"])
         counts["n_found"] += int(np.count_nonzero(result["status"] == 0))
         for text, dtype in types.items():
@@ -137,9 +144,9 @@ def _rows(batch: Batch, job: _FindJob, counts: dict[str, int]) -> Iterator[Resul
     if not counts["n_events"]:  # even an output without rows has its columns
         none = np.empty(0, np.float32)
         kept = {text: np.empty(0, dtype) for text, dtype in types.items()}
-        yield job(
-            Events(Tracks(np.zeros(1, np.int64), none, none), 0, np.empty(0, np.int64), kept=kept)
-        )
+        tracks = Tracks(np.zeros(1, np.int64), none, none)
+        result = job(Events(tracks, 0, np.empty(0, np.int64), kept=kept))
+        yield {name: column for name, column in result.items() if name not in (DOUBTS, _N_SELECTED)}
 
 
 def _kept_types(batch: Batch) -> dict[str, np.dtype[Any]]:

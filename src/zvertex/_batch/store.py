@@ -6,13 +6,20 @@ import os
 import re
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from zvertex._batch.units import Result
-from zvertex._outputs import PathLike, writing
+from zvertex._arrays.lists import Lists
+from zvertex._batch.chunks import Result
+from zvertex._disk.outputs import PathLike, writing
 
 _OURS = re.compile(r"[0-9a-f]{64}\.(npz|[0-9a-f]{8})")
+
+
+def _column(stored: Any, i: int) -> Any:
+    values = stored[f"arr_{i}"]
+    return Lists(stored[f"offsets_{i}"], values) if f"offsets_{i}" in stored else values
 
 
 class Store:
@@ -23,14 +30,20 @@ class Store:
         """None if it is absent, or fails the archive's checksums."""
         try:
             with np.load(io.BytesIO((self.folder / f"{key}.npz").read_bytes())) as stored:
-                return {str(name): stored[f"arr_{i}"] for i, name in enumerate(stored["names"])}
+                return {str(name): _column(stored, i) for i, name in enumerate(stored["names"])}
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None
 
     def put(self, key: str, result: Result) -> None:
         partial = self.folder / f"{key}.{os.urandom(4).hex()}"
         archive = io.BytesIO()  # a zip that Ctrl-C cuts off from its file complains at exit
-        np.savez(archive, *result.values(), names=np.array(list(result)))
+        arrays: dict[str, Any] = {"names": np.array(list(result))}
+        for i, column in enumerate(result.values()):
+            if isinstance(column, Lists):
+                arrays |= {f"offsets_{i}": column.offsets, f"arr_{i}": column.values}
+            else:
+                arrays[f"arr_{i}"] = column
+        np.savez(archive, **arrays)
         with writing(self.folder):
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)

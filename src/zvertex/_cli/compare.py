@@ -2,7 +2,8 @@
 
 import argparse
 
-from zvertex._cli import options
+from zvertex._cli import flags
+from zvertex._finders.registry import METHOD_NAMES
 
 EXAMPLE = (
     "zvertex compare simulation.root --config tuned.json --reference amvf_z --html report.html"
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         action="append",
         metavar="NAME",
-        help=f"{options.METHOD_NAMES}; repeatable (default: all)",
+        help=f"{flags.METHODS}; repeatable (default: all)",
     )
     add(
         "--reference",
@@ -27,22 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", metavar="FILE", help="write the scores")
     add("--html", metavar="FILE", help="write a report with plots (needs the plot extra)")
     add("--histograms", metavar="FILE", help="write the distributions to a ROOT file")
-    options.add_window(parser)
-    options.add_batch(parser)
+    flags.add_window(parser)
+    flags.add_batch(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex._comparing.compare import compare
-    from zvertex._figures import require_plotting
+    from zvertex._display.figures import require_plotting
     from zvertex._finders.config import as_config
-    from zvertex._finders.registry import METHODS
 
-    methods = arguments.method or list(METHODS)
-    config = options.with_changes(as_config(arguments.config), arguments.set, methods)
+    methods = arguments.method or list(METHOD_NAMES)
+    config = flags.with_changes(as_config(arguments.config), arguments.set, methods)
     if arguments.html:
         require_plotting("--html")
     outputs = [arguments.json, arguments.html, arguments.histograms]
-    files, batch = options.prepare_batch(arguments, outputs)
+    files, batch = flags.prepare_batch(arguments, outputs)
     comparison = compare(
         files,
         methods=methods,

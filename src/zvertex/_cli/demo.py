@@ -3,17 +3,17 @@
 import argparse
 from pathlib import Path
 
-from zvertex._cli import options
+from zvertex._cli import flags
+from zvertex._finders.registry import IN_THE_DEMO
 
 EXAMPLE = "zvertex demo --html report.html"
 
 _SAMPLE = "vbfhinv_mu20.root"
-_METHODS = ("adaptive", "fsmw", "histmw", "epdfmw", "fasthisto", "hsm", "median")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--html", metavar="FILE", help="also write a report (needs the plot extra)")
-    options.add_force(parser)
+    flags.add_force(parser)
 
 
 def _sample() -> Path:
@@ -25,8 +25,8 @@ def _sample() -> Path:
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex._comparing.compare import compare
-    from zvertex._figures import require_plotting
-    from zvertex._outputs import check_output
+    from zvertex._disk.outputs import check_output
+    from zvertex._display.figures import require_plotting
     from zvertex._tuning.tune import tune
 
     if arguments.html:
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> object:
         check_output(arguments.html, force=arguments.force)
     tuning = tune(_sample(), objective="efficiency", tune_weights=True, cut="event % 2 == 0")
     comparison = compare(
-        _sample(), methods=_METHODS, config=tuning, references=["amvf_z"], cut="event % 2 == 1"
+        _sample(), methods=IN_THE_DEMO, config=tuning, references=["amvf_z"], cut="event % 2 == 1"
     )
     if arguments.html:
         from zvertex._report.page import write_report

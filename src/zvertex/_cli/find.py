@@ -6,8 +6,9 @@ The output has one entry per input event, in input order, so it can be a friend 
 import argparse
 import logging
 
-from zvertex._cli import options
+from zvertex._cli import flags
 from zvertex._errors import UsageError
+from zvertex._finders.registry import DEFAULT_METHOD
 
 EXAMPLE = "zvertex find 'ntuples/*.root' -o vertices.root --config tuned.json --keep event"
 
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help=f"{options.METHOD_NAMES} (default: adaptive or, if the settings file lacks it, the "
+        help=f"{flags.METHODS} (default: {DEFAULT_METHOD} or, if the settings file lacks it, the "
         "first method there)",
     )
     add(
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BRANCH",
         help="copy this per-event branch to the output; repeatable",
     )
-    options.add_batch(parser)
+    flags.add_batch(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
@@ -44,13 +45,12 @@ def run(arguments: argparse.Namespace) -> object:
         raise UsageError("find runs one --method. Run it once for each, or use compare.")
     config, method = as_config(arguments.config), next(iter(arguments.method), None)
     if method is None:
-        method = (
-            "adaptive" if "adaptive" in config.methods else next(iter(config.methods), "adaptive")
-        )
-        if method != "adaptive":
+        method = DEFAULT_METHOD
+        if config.methods and method not in config.methods:
+            method = next(iter(config.methods))
             logging.getLogger("zvertex").info("using %s, from %s", method, arguments.config)
-    config = options.with_changes(config, arguments.set, [method])
-    files, batch = options.prepare_batch(arguments, [arguments.output])
+    config = flags.with_changes(config, arguments.set, [method])
+    files, batch = flags.prepare_batch(arguments, [arguments.output])
     return find_files(
         files,
         arguments.output,

@@ -2,7 +2,7 @@
 
 import argparse
 
-from zvertex._cli import options
+from zvertex._cli import flags
 
 EXAMPLE = "zvertex inspect ntuple.root"
 
@@ -11,14 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a path or a URL; of a folder or list, the first"
     )
-    options.add_input(parser)
+    flags.add_input(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._io.inspection import inspect_file
-    from zvertex._io.options import InputOptions
-    from zvertex._io.sources import expand
+    from zvertex._files.sources import expand
+    from zvertex._inspecting.describe import inspect_file
+    from zvertex._layouts.request import Request
 
-    return inspect_file(
-        expand(arguments.file).files[0], InputOptions(**options.input_options(arguments))
-    )
+    return inspect_file(expand(arguments.file).files[0], Request.of(flags.input_options(arguments)))

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from zvertex._cli import options
+from zvertex._cli import flags
 
 EXAMPLE = "zvertex simulate -o toy.root --events 10000 --pileup 60 --seed 1"
 
@@ -16,12 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fakes", type=float, default=0.5, metavar="MEAN", help="fake tracks (default: 0.5)")
     add("--seed", type=int, default=0, help="default: 0")
     add("--format", choices=["ttree", "rntuple"], default="ttree", help="default: ttree")
-    options.add_force(parser)
+    flags.add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._io.writing import write_table
-    from zvertex._simulate import Toy, flat_blocks
+    from zvertex._simulation.toy import Toy, flat_blocks
+    from zvertex._writing.tables import write_table
 
     toy = Toy(arguments.events, arguments.pileup, arguments.fakes, arguments.seed)
     write_table(

@@ -11,7 +11,7 @@ city-sizes     a bootstrap of 49 city sizes (Table 13, Fig. 15)
 import argparse
 import sys
 
-from zvertex._cli import options
+from zvertex._cli import flags
 
 EXAMPLE = "zvertex study contamination --replicates 1000 --csv cells.csv --figure bias.png"
 
@@ -25,13 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, metavar="N", help="cores to use (default: all allowed)")
     add("--csv", metavar="FILE", help="write the table")
     add("--figure", metavar="FILE", help="write a .png, .pdf or .svg (needs the plot extra)")
-    options.add_force(parser)
+    flags.add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex import studies
-    from zvertex._figures import figure_format
-    from zvertex._outputs import check_outputs
+    from zvertex._disk.outputs import check_outputs
+    from zvertex._display.figures import figure_format
 
     check_outputs([arguments.csv, arguments.figure], force=arguments.force)
     if arguments.figure:

@@ -5,8 +5,9 @@ The scores that it prints are cross-validated. find and compare take the file wi
 
 import argparse
 
-from zvertex._cli import options
+from zvertex._cli import flags
 from zvertex._errors import warn
+from zvertex._finders.registry import TUNED_BY_DEFAULT
 
 EXAMPLE = "zvertex tune simulation.root -o tuned.json --tune-weights --objective efficiency"
 
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         action="append",
         metavar="NAME",
-        help="repeatable (default: adaptive, fsmw, histmw and epdfmw)",
+        help=f"{flags.METHODS}; repeatable (default: {', '.join(TUNED_BY_DEFAULT)})",
     )
     add(
         "--objective",
@@ -35,19 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the values to try for a setting; repeatable",
     )
     add("--seed", type=int, default=0, help="for the cross-validation's folds (default: 0)")
-    options.add_window(parser)
-    options.add_batch(parser)
+    flags.add_window(parser)
+    flags.add_batch(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex._finders.config import as_config
-    from zvertex._tuning.tune import DEFAULT_METHODS, tune
+    from zvertex._tuning.tune import tune
 
-    methods = arguments.method or DEFAULT_METHODS
-    config = options.with_changes(as_config(arguments.config), arguments.set, methods)
-    assignments = (options.assignment("--scan", text) for text in arguments.scan)
-    scan = {name: [options.value_of(v) for v in values.split(",")] for name, values in assignments}
-    files, batch = options.prepare_batch(arguments, [arguments.output])
+    methods = arguments.method or TUNED_BY_DEFAULT
+    config = flags.with_changes(as_config(arguments.config), arguments.set, methods)
+    assignments = (flags.assignment("--scan", text) for text in arguments.scan)
+    scan = {name: [flags.value_of(v) for v in values.split(",")] for name, values in assignments}
+    files, batch = flags.prepare_batch(arguments, [arguments.output])
     tuning = tune(
         files,
         methods=methods,
@@ -60,7 +61,7 @@ def run(arguments: argparse.Namespace) -> object:
         **batch,
     )
     for change in arguments.set:
-        owner, name, _ = options.parts_of_change(change)
+        owner, name, _ = flags.parts_of_change(change)
         records = [tuning.tuning[method] for method in ([owner] if owner else tuning.tuning)]
         if name not in scan and any(name in record["curves"] for record in records):
             warn(f"--set {change} was only the start of a scan. To hold it, use --scan {name}=...")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._metrics import is_right
+from zvertex._scoring.signal import is_right
 from zvertex._types import Array, Doubles
 
 _MULTIPLICITY_EDGES = np.unique(np.rint(np.append(0, np.geomspace(1, 100_000, 76))))

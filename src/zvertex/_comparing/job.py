@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zvertex._batch.units import Result
+from zvertex._arrays.events import Events
+from zvertex._batch.chunks import DOUBTS, Result, packed
+from zvertex._doubts.vertices import found_at_a_sentinel
 from zvertex._finders.finder import Finder, usable_counts
-from zvertex._finders.registry import METHODS
-from zvertex._io.events import Events
-from zvertex._metrics import is_right
+from zvertex._scoring.signal import is_right
 from zvertex._types import Array
 
 _SHOWN_RIGHT, _SHOWN_WRONG = 2, 3
@@ -27,25 +27,26 @@ class CompareJob:
     window: float
 
     def __call__(self, events: Events) -> Result:
-        assert events.truth is not None
         known = np.isfinite(events.truth)
         tracks = events.tracks if known.all() else events.tracks.take(known)
         truth, counts = events.truth[known], usable_counts(tracks).astype(np.int32)
         first_event = tracks.take(np.arange(min(len(tracks), 1)))
-        positions, seconds = [], []
+        positions, seconds, doubts = [], [], []
         for finder in self.finders:
-            method = METHODS[finder.method]
+            method = finder.entry
             method.run(first_event, finder.settings, 1)  # keeps compiling out of the timing
             began = time.thread_time()
             positions.append(method.run(tracks, finder.settings, 1)["z"])
             seconds.append(time.thread_time() - began)
+            doubts += method.doubts(tracks, finder.settings)
         shown = worth_showing(is_right(positions[0] - truth, self.window), counts > 0)
         displayed = tracks.take(shown)
         return {
+            DOUBTS: packed([found_at_a_sentinel(positions[0], tracks, events.origin), *doubts]),
             "z": np.array([*positions, *(z[known] for z in events.references.values())]),
             "truth": truth,
             "n_tracks": counts,
-            "file_index": np.full(len(truth), events.file_index, np.int32),
+            "file_index": np.array(events.file_index),
             "entry": events.entries[known],
             "seconds": np.array(seconds),
             "n_without_truth": np.array(np.count_nonzero(~known)),

@@ -8,15 +8,15 @@ from typing import Any
 
 from zvertex._comparing.histograms import histograms_of
 from zvertex._comparing.tables import difference_table, score_table
+from zvertex._disk.outputs import PathLike, atomic_output, strict_json, write_text
+from zvertex._display.table import Table
 from zvertex._errors import UsageError, printable
 from zvertex._finders.config import Config
-from zvertex._finders.registry import METHODS
-from zvertex._io.writing import column_name, new_root_file
-from zvertex._metrics import Difference, Scores
-from zvertex._outputs import PathLike, atomic_output, strict_json, write_text
-from zvertex._table import Table
+from zvertex._finders.registry import METHOD_NAMES, method_named
+from zvertex._scoring.signal import Difference, Scores
 from zvertex._types import Array, Doubles
 from zvertex._version import __version__
+from zvertex._writing.tables import column_name, new_root_file
 
 FORMAT_VERSION = 1
 
@@ -76,7 +76,7 @@ class Comparison:
         """Write the scores as strict JSON; docs/output-formats.md describes it."""
         notes = self._notes()
         methods: dict[str, dict[str, Any]] = {name: asdict(s) for name, s in self.scores.items()}
-        for name in methods.keys() & METHODS.keys():
+        for name in methods.keys() & set(METHOD_NAMES):
             methods[name]["settings"] = self.config.settings(name)
             methods[name]["note"] = notes.get(name)
             methods[name]["versus"] = {r: asdict(d[name]) for r, d in self.differences.items()}
@@ -98,7 +98,8 @@ class Comparison:
         return [*methods[:5], *self.differences]
 
     def _notes(self) -> dict[str, str]:
-        notes = {n: METHODS[n].note(self.config.settings(n)) for n in self.scores if n in METHODS}
+        methods = [method_named(name) for name in self.scores if name in METHOD_NAMES]
+        notes = {m.name: m.note(self.config.settings(m.name)) for m in methods}
         return {name: note for name, note in notes.items() if note}
 
     def _parts(self) -> list[str | Table]:

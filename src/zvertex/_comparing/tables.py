@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from zvertex._metrics import Difference, Scores
-from zvertex._table import Table
+from zvertex._display.table import Table
+from zvertex._scoring.signal import Difference, Scores
 
 
 def plus_minus(value: float, error: float, sign: str = "") -> str:

@@ -1,7 +1,7 @@
 """The adaptive finder as a method: its settings, its candidates and their tracks."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,25 +10,27 @@ from typing import Any
 import numpy as np
 
 from zvertex import _checks
-from zvertex._arrays import as_floats
-from zvertex._errors import UsageError
-from zvertex._finders.method import (
-    Columns,
-    Method,
+from zvertex._arrays.lists import Lists
+from zvertex._arrays.samples import as_floats, offsets_of
+from zvertex._arrays.threads import for_pieces
+from zvertex._arrays.tracks import Tracks
+from zvertex._errors import DataError, UsageError
+from zvertex._finders.method import Columns, Method
+from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.parameters import (
+    TIES,
     Parameter,
     Settings,
     positive,
     share,
     weight_parameters,
 )
-from zvertex._kernels.adaptive import find as kernels
 from zvertex._kernels.adaptive.features import FEATURES
+from zvertex._kernels.adaptive.find import COLUMNS, CONFIDENCE, N_COLUMNS, Z_ERR, Z, adaptive
 from zvertex._kernels.adaptive.members import associate
 from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
-from zvertex._kernels.ties import TIES
-from zvertex._threads import for_pieces
-from zvertex._tracks import Tracks
 from zvertex._types import Array, Doubles
+from zvertex.estimators._in_numba import as_doubles, can_raise, one_event
 
 # Written by scripts/derive_defaults.py.
 DEFAULTS_FILE = Path(__file__).with_name("adaptive_defaults.json")
@@ -49,12 +51,11 @@ def _coefficients(name: str, value: Any) -> dict[str, float]:
 
 
 _length = partial(_checks.number, at_least=0, at_most=1e6)
-TIES_PARAMETER = Parameter("ties", "heaviest", partial(_checks.choice, known=TIES))
 PARAMETERS = (
     Parameter("n_candidates", 8, partial(_checks.integer, at_least=1, at_most=64)),
     Parameter("fraction", 0.3, share),
     Parameter("seed_tracks", 60.0, positive),
-    TIES_PARAMETER,
+    TIES,
     *weight_parameters(power=2.0, cap=20.0),
     Parameter("decisive_lead", 8.0, positive),
     Parameter("reach", 2.5, partial(_checks.number, above=0, at_most=1e6)),
@@ -79,7 +80,7 @@ def kernel_arguments(settings: Settings) -> tuple[KernelSettings, int, Doubles]:
 
 def _columns(tracks: Tracks) -> tuple[Array, Array, Array]:
     """z, pT and z error in one type, so that there are only two kernels to compile."""
-    z_err = tracks.z[:0] if tracks.z_err is None else tracks.z_err
+    z_err = tracks.columns.get("z_err", tracks.z[:0])
     dtype = np.result_type(tracks.z, tracks.pt, z_err)
     z, pt, z_err = (as_floats(np.asarray(c, dtype)) for c in (tracks.z, tracks.pt, z_err))
     return z, pt, z_err
@@ -89,10 +90,10 @@ def candidates(
     tracks: Tracks, settings: Settings, n_best: int, threads: int = 1, *, features: bool = False
 ) -> Doubles:
     """[event, rank, column], with NaN where candidates run out; optionally with the features."""
-    out = np.empty((len(tracks), n_best, kernels.N_COLUMNS + features * len(FEATURES)))
+    out = np.empty((len(tracks), n_best, N_COLUMNS + features * len(FEATURES)))
     arguments = (*_columns(tracks), *kernel_arguments(settings))
     for_pieces(
-        lambda a, b: kernels.adaptive(tracks.offsets[a : b + 1], *arguments, out[a:b]),
+        lambda a, b: adaptive(tracks.offsets[a : b + 1], *arguments, out[a:b]),
         tracks.offsets,
         threads,
     )
@@ -100,7 +101,7 @@ def candidates(
 
 
 def candidate_columns(rows: Doubles) -> Columns:
-    columns: Columns = {name: rows[:, at].copy() for at, name in enumerate(kernels.COLUMNS)}
+    columns: Columns = {name: rows[:, at].copy() for at, name in enumerate(COLUMNS)}
     columns["n_vertex_tracks"] = np.nan_to_num(columns["n_vertex_tracks"]).astype(np.int32)
     return columns
 
@@ -118,7 +119,42 @@ def association(tracks: Tracks, settings: Settings, vertices: Doubles, threads: 
 
 @dataclass(frozen=True)
 class AdaptiveMethod(Method):
-    def run(self, tracks: Tracks, settings: Settings, threads: int) -> Columns:
-        columns = candidate_columns(candidates(tracks, settings, 1, threads)[:, 0])
-        del columns["score"]
-        return columns
+    parameters: tuple[Parameter, ...] = PARAMETERS
+
+    reads = ("z_err",)
+    columns = tuple(name for name in COLUMNS if name != "score")
+    extras = ("candidates", "association")
+    learner = "adaptive"
+
+    def run(
+        self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
+    ) -> Columns:
+        n_best = settings["n_candidates"] if "candidates" in extras else 1
+        rows = candidates(tracks, settings, n_best, threads)
+        best = candidate_columns(rows[:, 0])
+        found = {name: best[name] for name in self.columns}
+        if "candidates" in extras:
+            filled = ~np.isnan(rows[:, :, Z])
+            offsets = offsets_of(filled.sum(axis=1))
+            for name, values in candidate_columns(rows[filled]).items():
+                found[f"candidates.{name}"] = Lists(offsets, values)
+        if "association" in extras:
+            shares = association(tracks, settings, found["z"], threads)
+            found["association"] = Lists(tracks.offsets, shares)
+        return found
+
+    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
+        numbers, n_candidates, coefficients = kernel_arguments(settings)
+        count = uncacheable(n_candidates)
+
+        def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
+            errors = np.empty(0) if z_err is None else as_doubles(z_err)
+            fits = z_err is None or len(errors) == len(z)
+            if not fits and can_raise():
+                raise DataError("z and z_err have different lengths.")
+            offsets, zs, pts = one_event(z, pt, fits)
+            out = np.empty((1, 1, N_COLUMNS))
+            adaptive(offsets, zs, pts, errors, numbers, int(count[0]), coefficients, out)
+            return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])
+
+        return find_vertex

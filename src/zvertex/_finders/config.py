@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from zvertex._disk.outputs import PathLike, strict_json, write_text
+from zvertex._disk.text import read_text
 from zvertex._errors import DataError, UsageError, suggest
 from zvertex._finders.registry import method_named
-from zvertex._outputs import PathLike, strict_json, write_text
-from zvertex._text import read_text
 from zvertex._version import __version__
 
 FORMAT_VERSION = 1

@@ -1,17 +1,19 @@
 """A method with its settings, ready to run here or to be sent to a worker."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
 
-from zvertex._errors import warn
+from zvertex._arrays.threads import run_kernel
+from zvertex._arrays.tracks import Tracks
+from zvertex._errors import UsageError, warn
 from zvertex._finders.config import ConfigLike, as_config
-from zvertex._finders.method import Columns, Settings
-from zvertex._finders.registry import METHODS
+from zvertex._finders.method import Columns, Method
+from zvertex._finders.parameters import Settings
+from zvertex._finders.registry import all_methods, method_named
 from zvertex._kernels.events import count_usable
-from zvertex._threads import run_kernel
-from zvertex._tracks import Tracks
 from zvertex._types import Doubles
 
 
@@ -40,8 +42,25 @@ class Finder:
             )
         return Finder(method, settings)
 
-    def __call__(self, tracks: Tracks, threads: int = 1) -> Columns:
-        found = METHODS[self.method].run(tracks, self.settings, threads)
+    @property
+    def entry(self) -> Method:
+        return method_named(self.method)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(("z", "status", "n_tracks", *self.entry.columns)))
+
+    def check_extras(self, extras: Collection[str]) -> None:
+        for extra in extras:
+            if extra not in self.entry.extras:
+                able = [method.name for method in all_methods() if extra in method.extras]
+                raise UsageError(
+                    f"Only the {' and '.join(able)} method{'s have' if able[1:] else ' has'} "
+                    f"{extra}, not {self.method}."
+                )
+
+    def __call__(self, tracks: Tracks, threads: int = 1, extras: Collection[str] = ()) -> Columns:
+        found = self.entry.run(tracks, self.settings, threads, extras)
         n_tracks = usable_counts(tracks, threads=threads)
         status = np.where(np.isnan(found["z"]), Status.UNDEFINED, Status.FOUND).astype(np.int32)
         if status.any():

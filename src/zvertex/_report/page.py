@@ -12,9 +12,9 @@ from typing import Any
 
 from zvertex import plot
 from zvertex._comparing.result import Comparison, Display, check_comparison
+from zvertex._disk.outputs import PathLike, check_output, write_text
+from zvertex._display.figures import new_figure, require_plotting
 from zvertex._errors import UsageError, printable
-from zvertex._figures import new_figure, require_plotting
-from zvertex._outputs import PathLike, check_output, write_text
 from zvertex._version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

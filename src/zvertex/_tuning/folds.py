@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._io.events import Events
+from zvertex._arrays.events import Events
 from zvertex._types import Array, Doubles
 
 N_FOLDS = 5

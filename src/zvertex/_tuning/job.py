@@ -5,13 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from zvertex._batch.units import Result
-from zvertex._finders.method import Settings
-from zvertex._io.events import Events
-from zvertex._tracks import Tracks
+from zvertex._arrays.events import Events
+from zvertex._arrays.tracks import Tracks
+from zvertex._batch.chunks import DOUBTS, Result, packed
+from zvertex._finders.registry import method_named
 from zvertex._tuning.folds import N_FOLDS, draws
-from zvertex._tuning.ranking import examples_of
-from zvertex._tuning.resolution import tracks_near_truth
+from zvertex._tuning.lesson import Lesson, Sample
 from zvertex._tuning.scan import Scan
 from zvertex._tuning.tally import N_SUMS, tally, worst_misses
 from zvertex._types import Array, Doubles
@@ -23,46 +22,27 @@ _EVENTS_PER_BLOCK = 1000
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """The adaptive finder learns from a random share of the events, to bound its memory."""
-
-    settings: Settings
-    ranking_share: float
-    resolution_share: float
-
-
-@dataclass(frozen=True)
 class TuneJob:
     """Results named "sum ..." add up over chunks; the others are concatenated."""
 
     scans: tuple[Scan, ...]
-    lesson: Lesson | None
+    lessons: tuple[Lesson, ...]
     window: float
     seed: int
 
     def __call__(self, events: Events) -> Result:
-        assert events.truth is not None
         known = np.isfinite(events.truth)
-        tracks = events.tracks if known.all() else events.tracks.take(known)
-        truth = events.truth[known]
-        folds, uniforms = (values[known] for values in draws(events, self.seed))
-        worst = worst_misses(tracks, truth)
-        result = {"sum events": np.array([len(truth), np.sum(~known), np.isfinite(worst).sum()])}
-        result |= self._scan(tracks, truth, folds, worst)
-        if lesson := self.lesson:
-            ranked, fitted = uniforms < lesson.ranking_share, uniforms < lesson.resolution_share
-            errors = np.empty(0) if tracks.z_err is None else tracks.z_err
-            n_with_errors = np.count_nonzero(np.isfinite(errors) & (errors > 0))
-            result |= {
-                "examples": examples_of(tracks.take(ranked), truth[ranked], lesson.settings),
-                "folds": folds[ranked],
-                "worst": worst[ranked],
-                "near truth": tracks_near_truth(
-                    tracks.take(fitted), truth[fitted], lesson.settings["reach"]
-                ),
-                "sum tracks": np.array([len(tracks.z), n_with_errors]),
-            }
-        return result
+        events = events if known.all() else events.take(known)
+        tracks, truth = events.tracks, events.truth
+        sample = Sample(events, *draws(events, self.seed), worst_misses(tracks, truth))
+        n_usable = np.isfinite(sample.worst).sum()
+        result = {"sum events": np.array([len(truth), np.sum(~known), n_usable])}
+        result |= self._scan(tracks, truth, sample.folds, sample.worst)
+        doubts = []
+        for lesson in self.lessons:
+            result |= {f"{k} of {lesson.method}": v for k, v in lesson.gather(sample).items()}
+            doubts += method_named(lesson.method).doubts(tracks, lesson.settings)
+        return result | {DOUBTS: packed(doubts)}
 
     def _scan(self, tracks: Tracks, truth: Doubles, folds: Array, worst: Doubles) -> Result:
         sums = {
@@ -77,7 +57,9 @@ class TuneJob:
             # Weights never fall as pT rises, so this one order serves every trial.
             ordered = Tracks(offsets, *sorted_events(offsets, tracks.z[rows], tracks.pt[rows], 1))
             for scan in self.scans:
-                residuals = scan.positions(ordered) - truth[block]
+                reads_more = method_named(scan.method).reads  # which the sort does not carry along
+                residuals = scan.positions(tracks.take(block) if reads_more else ordered)
+                residuals -= truth[block]
                 sums[f"sum {scan.method}"] += tally(
                     residuals, worst[block], folds[block], self.window
                 )

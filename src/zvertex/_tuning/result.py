@@ -1,10 +1,11 @@
 """Tuned settings, which print with their scores."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from zvertex._display.table import Table
 from zvertex._finders.config import Config
-from zvertex._table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,7 +20,9 @@ class Tuning(Config):
         rows = []
         for name, record in self.tuning.items():
             settings, held_out = self.methods[name], record["cross_validated"]
-            tuned = [key for key in record["tuned"] if key != "coefficients"]
+            tuned = [
+                key for key in record["tuned"] if not isinstance(settings[key], Mapping | list)
+            ]
             shown = " ".join(
                 f"{key.removeprefix('resolution_')}={_short(settings[key])}" for key in tuned
             )

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from zvertex._arrays.tracks import Tracks
 from zvertex._errors import UsageError, warn
-from zvertex._finders.method import Method, Settings
-from zvertex._finders.registry import METHODS
-from zvertex._tracks import Tracks
+from zvertex._finders.method import Method
+from zvertex._finders.parameters import Settings
+from zvertex._finders.registry import method_named
 from zvertex._tuning import tally
 from zvertex._tuning.folds import N_FOLDS
 from zvertex._types import Array, Doubles
@@ -70,7 +71,8 @@ class Scan:
 
     def positions(self, tracks: Tracks) -> Doubles:
         """z[trial, event]."""
-        return METHODS[self.method].run_many(tracks, self.trials())
+        method = method_named(self.method)
+        return np.array([method.run(tracks, settings)["z"] for settings in self.trials()])
 
     def conclude(self, sums: Array, objective: str) -> tuple[Settings, dict[str, Any]]:
         """The best settings and their record, from sums[fold, trial]."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._metrics import efficiency_interval, is_right
-from zvertex._tracks import Tracks
+from zvertex._arrays.tracks import Tracks
+from zvertex._scoring.signal import efficiency_interval, is_right
 from zvertex._tuning.folds import N_FOLDS
 from zvertex._types import Array, Doubles
 

@@ -7,30 +7,25 @@ from typing import Any, Unpack
 import numpy as np
 
 from zvertex import _checks
+from zvertex._arrays.events import Needs
+from zvertex._arrays.lists import joined
 from zvertex._batch.batch import Batch, open_batch
-from zvertex._batch.options import Options
-from zvertex._batch.units import Result
+from zvertex._batch.chunks import Result
+from zvertex._batch.keywords import Options
 from zvertex._errors import DataError, UsageError, suggest, warn
 from zvertex._finders.config import ConfigLike, as_config
-from zvertex._finders.method import Settings
-from zvertex._finders.registry import method_named, method_names
-from zvertex._io.options import Needs
-from zvertex._kernels.adaptive.find import Z
-from zvertex._tuning import tally
+from zvertex._finders.parameters import Settings
+from zvertex._finders.registry import TUNED_BY_DEFAULT, method_named, method_names
 from zvertex._tuning.folds import N_FOLDS
-from zvertex._tuning.job import Lesson, TuneJob
-from zvertex._tuning.ranking import Examples
-from zvertex._tuning.resolution import fit_resolution
+from zvertex._tuning.job import TuneJob
+from zvertex._tuning.lesson import Lesson, learner_of
 from zvertex._tuning.result import Tuning
 from zvertex._tuning.scan import Scan
 from zvertex._types import Array
 
-DEFAULT_METHODS = ("adaptive", "fsmw", "histmw", "epdfmw")
-_RANKING_EVENTS, _RESOLUTION_EVENTS = 40_000, 4_000
 _FEW_EVENTS = 200
 _HOPELESS = 0.05  # efficiency
-_TELLING_ERROR_SCALE = 3.0  # it is near 1.2 when the tracks' errors are right
-STIFFNESS = 3.0  # the inverse variance of the prior on each of the score's coefficients
+_NEARLY_ALL = 0.9
 
 
 def tune(
@@ -56,30 +51,34 @@ def tune(
     score by maximum likelihood, whatever the objective. `config` gives the settings that are not
     tuned. `seed` decides the folds of the cross-validation.
     """
-    names = method_names(methods, DEFAULT_METHODS)
+    names = method_names(methods, TUNED_BY_DEFAULT)
     _checks.choice("objective", objective, ("rmse", "efficiency"))
     window = _checks.number("window", window, above=0)
     seed = _checks.integer("seed", seed, at_least=0)
     start = as_config(config)
+    entries = [method_named(name) for name in names]
+    learners = {entry.name: learner_of(entry) for entry in entries if entry.learner}
     scans = tuple(
-        Scan.of(method_named(name), start.settings(name), tune_weights, scan or {})
-        for name in names
-        if name != "adaptive"
+        Scan.of(entry, start.settings(entry.name), tune_weights, scan or {})
+        for entry in entries
+        if not entry.learner
     )
     scanned = {key for each in scans for key in each.start}
     for key in (scan or {}).keys() - scanned:
         raise UsageError(f"No scanned method has a setting {key!r}.{suggest(key, sorted(scanned))}")
 
-    learns = "adaptive" in names
-    with open_batch(source, Needs(z_err=learns, truth=True), options) as batch:
-        shares = (limit / max(batch.n_events, 1) for limit in (_RANKING_EVENTS, _RESOLUTION_EVENTS))
-        lesson = Lesson(start.settings("adaptive") | {"window": window}, *shares)
-        job = TuneJob(scans, lesson if learns else None, window, seed)
+    reads = [*(entry.reads for entry in entries), *(kind.reads for kind in learners.values())]
+    needs = Needs(tuple(name for names in reads for name in names), required=("truth",))
+    with open_batch(source, needs, options) as batch:
+        lessons = tuple(
+            kind(name, start.settings(name), window, batch.n_events)
+            for name, kind in learners.items()
+        )
+        job = TuneJob(scans, lessons, window, seed)
         gathered = _gather(batch, job)
         _check_enough(gathered.get("sum events", np.zeros(3, np.int64)), batch)
         outcomes = {s.method: s.conclude(gathered[f"sum {s.method}"], objective) for s in scans}
-        if learns:
-            outcomes["adaptive"] = _teach_adaptive(batch, job, lesson, gathered)
+        outcomes |= {lesson.method: _teach(batch, job, lesson, gathered) for lesson in lessons}
     if max(record["training"]["efficiency"] for _, record in outcomes.values()) < _HOPELESS:
         warn(f"Even tuned, hardly a vertex is within {window:g} mm. Check truth and the units.")
     shared = {
@@ -105,7 +104,7 @@ def _gather(batch: Batch, job: TuneJob) -> Result:
                 sums[name] = sums.get(name, 0) + array
             else:
                 lists.setdefault(name, []).append(array)
-    return sums | {name: np.concatenate(parts) for name, parts in lists.items()}
+    return sums | {name: joined(parts) for name, parts in lists.items()}
 
 
 def _check_enough(counts: Array, batch: Batch) -> None:
@@ -116,47 +115,24 @@ def _check_enough(counts: Array, batch: Batch) -> None:
             f"of {n_known + n_unknown} events {n_known} have truth and {n_usable} also tracks. "
             "Check --truth and --cut, or give more events."
         )
+    batch.warn_if_few_found(int(n_usable), int(n_known))
     if n_usable < _FEW_EVENTS:
         warn(f"Settings tuned on only {n_usable} events are mostly noise. Thousands are better.")
 
 
-def _teach_adaptive(
+def _teach(
     batch: Batch, job: TuneJob, lesson: Lesson, gathered: Result
 ) -> tuple[Settings, dict[str, Any]]:
-    def scores(residuals: Array) -> dict[str, Any]:
-        sums = tally.tally(residuals[np.newaxis], gathered["worst"], gathered["folds"], job.window)
-        return tally.summary(sums.sum(axis=0)[0])
+    def own(results: Result) -> Result:
+        ending = f" of {lesson.method}"
+        return {k.removesuffix(ending): v for k, v in results.items() if k.endswith(ending)}
 
-    settings = dict(lesson.settings)
-    before = scores(Examples(gathered["examples"]).winners(settings)[:, Z])
-    tuned = ["coefficients", "error_scale"]
-    if model := fit_resolution(gathered["near truth"], settings["reach"]):
-        tuned += ["resolution_constant", "resolution_scattering"]
-        settings |= zip(tuned[2:], model, strict=True)
-        n_tracks, n_with_errors = gathered["sum tracks"]
-        if n_with_errors < n_tracks:  # the new model changes the candidates, so find them again
-            gathered = _gather(
-                batch, replace(job, scans=(), lesson=replace(lesson, settings=settings))
-            )
+    def again(changed: Lesson) -> Result:
+        return own(_gather(batch, replace(job, scans=(), lessons=(changed,))))
 
-    rows, folds = gathered["examples"], gathered["folds"]
-    held_out = np.empty(len(rows))
-    for fold in range(N_FOLDS):
-        learnt = Examples(rows[folds != fold]).learn(settings, STIFFNESS)
-        held_out[folds == fold] = Examples(rows[folds == fold]).winners(learnt)[:, Z]
-    learnt = Examples(rows).learn(settings, STIFFNESS)
-    if learnt["error_scale"] > _TELLING_ERROR_SCALE:
-        warn(
-            f"adaptive: vertices scatter {learnt['error_scale']:.1f} times more than their tracks' "
-            "errors imply, so z_err and the resolution model are rough. Check the errors or, for "
-            f"tracks coarser than {settings['reach'] / 3:.1g} mm, make --window and --set reach "
-            "about 2 and 5 times their resolution."
-        )
-    return learnt, {
-        "objective": "likelihood",
-        "tuned": tuned,
-        "cross_validated": scores(held_out),
-        "training": scores(Examples(rows).winners(learnt)[:, Z]),
-        "before_tuning": before,
-        "curves": {},
-    }
+    # Only now is it known how many events pass the cuts and have truth.
+    n_known = int(gathered["sum events"][0])
+    if n_known < _NEARLY_ALL * lesson.n_events and lesson.n_events > lesson.least_sample:
+        lesson = replace(lesson, n_events=n_known)
+        return lesson.conclude(again(lesson), again)
+    return lesson.conclude(own(gathered), again)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zvertex import _checks
-from zvertex._arrays import as_samples
+from zvertex._arrays.samples import as_samples
 from zvertex._errors import DataError, UsageError, warn
 from zvertex._types import Doubles
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from zvertex import _checks
-from zvertex._arrays import Samples
+from zvertex._arrays.samples import Samples
 from zvertex._errors import warn
 from zvertex._kernels.suite import table
 from zvertex._kernels.suite.huber import SCALES, STARTS, huber_kernel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from zvertex import _checks
-from zvertex._arrays import as_samples
+from zvertex._arrays.samples import as_samples
 from zvertex._errors import DataError
 from zvertex._kernels.suite import table
 from zvertex._kernels.suite.moments import MAD_TO_SIGMA

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from zvertex import _checks
-from zvertex._arrays import Samples, as_floats, as_samples
+from zvertex._arrays.samples import Samples, as_floats, as_samples
+from zvertex._arrays.threads import run_kernel
 from zvertex._errors import DataError
 from zvertex._kernels import epdfmw as _epdfmw
 from zvertex._kernels import fsmw as _fsmw
@@ -14,7 +15,6 @@ from zvertex._kernels import histmw as _histmw
 from zvertex._kernels.events import first_negative
 from zvertex._kernels.ties import TIES
 from zvertex._kernels.weights import MAX_POWER, weigh
-from zvertex._threads import run_kernel
 from zvertex._types import Array, Offsets
 from zvertex.estimators import _in_numba
 

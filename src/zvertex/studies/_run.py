@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from zvertex import _checks
+from zvertex._arrays.threads import allowed_cores
 from zvertex._errors import UsageError
-from zvertex._threads import allowed_cores
 from zvertex.studies._breakdown import breakdown
 from zvertex.studies._cities import PAPER_RESAMPLES, city_sizes
 from zvertex.studies._contamination import contamination, m_estimator

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._figures import COLOURS
-from zvertex._progress import progress_bar
-from zvertex._table import Table
+from zvertex._display.figures import COLOURS
+from zvertex._display.progress import progress_bar
+from zvertex._display.table import Table
 from zvertex._types import Doubles
 from zvertex.studies._models import DISTRIBUTIONS, ESTIMATORS, STANDARD_PM, Distribution
 from zvertex.studies._study import Plan, Row, Study

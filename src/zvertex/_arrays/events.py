@@ -1,0 +1,79 @@
+"""Tracks together with what else is known of their events."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from zvertex._arrays.lists import Column, Lists
+from zvertex._arrays.tracks import Tracks
+from zvertex._types import Array, Doubles, Offsets
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a task wants of each event beyond z and pT, by the names of the quantities."""
+
+    if_present: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
+    references: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+
+    def wants(self, name: str) -> bool:
+        return name in ("z", "pt") or name in self.if_present or name in self.required
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The units that a file was read in. Arrays are mm and GeV, and have no options to mend."""
+
+    is_file: bool = False
+    length_unit: str = "mm"
+    momentum_unit: str = "GeV"
+    length_scale: float = 1.0
+    length_is_known: bool = False
+
+
+ARRAYS = Origin()
+
+
+@dataclass(frozen=True)
+class Events:
+    tracks: Tracks
+    file_index: int
+    entries: Offsets
+    known: Mapping[str, Column] = field(default_factory=dict)  # the quantities that finders lack
+    references: Mapping[str, Doubles] = field(default_factory=dict)
+    kept: Mapping[str, Array] = field(default_factory=dict)
+    selected: Array | None = None  # false where a cut has removed the whole event
+    survivors: Lists | None = None  # for each track of the input, whether the cuts have left it
+    origin: Origin = ARRAYS
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def numbers(self, name: str) -> Doubles | None:
+        column = self.known.get(name)
+        return None if isinstance(column, Lists) else column
+
+    def lists(self, name: str) -> Lists | None:
+        column = self.known.get(name)
+        return column if isinstance(column, Lists) else None
+
+    @property
+    def truth(self) -> Doubles:
+        """For tasks that require it."""
+        truth = self.numbers("truth")
+        assert truth is not None
+        return truth
+
+    def take(self, events: Array | slice) -> "Events":
+        return Events(
+            self.tracks.take(events),
+            self.file_index,
+            self.entries[events],
+            {name: column[events] for name, column in self.known.items()},
+            {name: column[events] for name, column in self.references.items()},
+            {name: column[events] for name, column in self.kept.items()},
+            None if self.selected is None else self.selected[events],
+            None if self.survivors is None else self.survivors[events],
+            self.origin,
+        )

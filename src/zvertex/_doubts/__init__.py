@@ -1,0 +1,1 @@
+"""Notice input that is valid but cannot be what was meant."""

@@ -1,0 +1,1 @@
+"""Find and open input files, and read their branches."""

@@ -1,0 +1,139 @@
+"""From what users name (paths, globs, folders, lists, URLs) to a list of files."""
+
+import glob
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+from zvertex._disk.outputs import PathLike
+from zvertex._disk.text import read_text
+from zvertex._errors import DataError, UsageError, warn
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+(::[A-Za-z0-9+.-]+)*://")
+_ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A name that leads to no file stays in `files`, to be reported or skipped like a bad one."""
+
+    files: list[str] = field(default_factory=list)
+    lists: list[str] = field(default_factory=list)  # those that were read, which are inputs too
+
+
+Files = PathLike | Iterable[PathLike] | Sources
+
+
+def is_url(name: str) -> bool:
+    return _URL.match(name) is not None
+
+
+def is_pattern(name: str) -> bool:
+    return any(character in name for character in "*?[")
+
+
+def expand(files: Files) -> Sources:
+    """The files in the order given. A name that exists is taken literally, whatever it holds."""
+    if isinstance(files, Sources):
+        return files
+    names = [files] if isinstance(files, str | os.PathLike) else files
+    if isinstance(files, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        raise UsageError(
+            "A pandas table has a row per track, not per event. Group its columns with "
+            "ak.unflatten, and give ak.zip of them with depth_limit=1."
+        )
+    if not isinstance(names, Iterable) or isinstance(names, dict):
+        raise UsageError("Give the input as a path, a list of paths, or an awkward array.")
+    found = Sources()
+    for name in names:
+        if not isinstance(name, str | os.PathLike):
+            raise UsageError(f"An input must be a path or a URL, not {type(name).__name__}.")
+        _add(os.fspath(name), found, ())
+    if not found.files:
+        raise UsageError("No input file was given.")
+    counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found.files)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        warn(f"{repeated[0]} is among the inputs more than once, and is read each time.")
+    return found
+
+
+def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    if name.startswith("file://"):
+        name = unquote(name.removeprefix("file://"))
+    if is_url(name):
+        found.files.extend(_remote(name))
+    elif os.path.exists(name):
+        found.files.extend(_local(name))
+    elif name.startswith("@"):
+        _add_listed(os.path.expanduser(name[1:]), found, open_lists)
+    else:
+        found.files.extend(_local(os.path.expanduser(name)))
+
+
+def _local(name: str) -> list[str]:
+    if os.path.isdir(name):
+        return _in_folder(name) or [name]
+    if os.path.lexists(name) or not is_pattern(name):
+        return [name]
+    matches = sorted(glob.glob(name, recursive=True))
+    if "**" in name:  # it yields the files of the folders that it matches anyway
+        matches = [match for match in matches if not os.path.isdir(match)]
+    return [file for match in matches for file in _local(match)] or [name]
+
+
+def _in_folder(folder: str) -> list[str]:
+    def refuse(error: OSError) -> None:
+        raise DataError(f"{error.filename}: cannot list it: {error.strerror}. Check permissions.")
+
+    files, visited = [], set()
+    for parent, subfolders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:  # by a second link, or in a circle
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        files += [os.path.join(parent, name) for name in names if _ROOT_NAME.fullmatch(name)]
+    return sorted(files)
+
+
+def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    real = os.path.realpath(path)
+    if real in open_lists:
+        raise DataError(f"{path}: this list includes itself. Remove that line.")
+    found.lists.append(path)
+    lines = [line.strip() for line in read_text(path, "file list").split("\n")]
+    names = [line for line in lines if line and not line.startswith("#")]
+    if not names:
+        raise DataError(f"{path}: this list names no file. Put one path or URL on each line.")
+    for name in names:
+        if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'":
+            name = name[1:-1]
+        # As the command line would have passed it, also where the locale is not UTF-8.
+        name = os.fsdecode(name.encode())
+        _add(_locate(name, Path(path).parent), found, (*open_lists, real))
+
+
+def _locate(name: str, list_folder: Path) -> str:
+    """A relative line is taken from the working folder or, failing that, from the list's."""
+    prefix, bare = ("@", name[1:]) if name.startswith("@") else ("", name)
+    if is_url(name) or os.path.exists(name) or os.path.exists(bare) or glob.glob(bare):
+        return name
+    beside = str(list_folder / bare)
+    return prefix + beside if os.path.exists(beside) or glob.glob(beside) else name
+
+
+def _remote(url: str) -> list[str]:
+    if "*" not in url.partition("?")[0]:
+        return [url]
+    import fsspec
+
+    try:
+        system, pattern = fsspec.core.url_to_fs(url)
+        return sorted(system.unstrip_protocol(match) for match in system.glob(pattern)) or [url]
+    except Exception as error:  # every file system has its own
+        raise DataError(f"{url}: cannot list it ({error}). Name the files in an @list.") from None

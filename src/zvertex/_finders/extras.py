@@ -1,0 +1,17 @@
+"""The lists that a method can give for each event, on request."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A number for each track or, without `if_cut`, records whose columns are "name.field"."""
+
+    if_cut: float | None = None  # the value of a track that a cut has removed
+    stem: str = ""  # of its columns in a file
+
+
+EXTRAS = {
+    "candidates": Extra(stem="candidate"),
+    "association": Extra(if_cut=0.0),
+}

@@ -1,0 +1,55 @@
+"""The unweighted estimators as methods."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zvertex._arrays.threads import run_kernel
+from zvertex._arrays.tracks import Tracks
+from zvertex._finders.method import Columns, Method
+from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.parameters import KernelCall, Settings
+from zvertex._finders.weighted import weight_arguments, weights_of
+from zvertex._kernels.presort import sort_events
+from zvertex._kernels.weights import weigh
+from zvertex.estimators._in_numba import one_event
+from zvertex.estimators._sorted import sorted_events
+
+
+@dataclass(frozen=True)
+class UnweightedMethod(Method):
+    """An unweighted estimator. `call` gives one of the suite's kernels and its options."""
+
+    call: Callable[[Settings], KernelCall]
+    remark: str = ""  # may refer to settings, as in "{shift}"
+
+    def run(
+        self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
+    ) -> Columns:
+        kernel, options = self.call(settings)
+        z, _ = sorted_events(tracks.offsets, tracks.z, weights_of(tracks, settings), threads)
+        return {"z": run_kernel(kernel, tracks.offsets, z, options, threads=threads)}
+
+    def note(self, settings: Settings) -> str:
+        return self.remark.format_map(settings)
+
+    def complete(self, given: Settings) -> dict[str, Any]:
+        settings = super().complete(given)
+        self.call(settings)  # checks the settings that depend on each other
+        return settings
+
+    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
+        kernel, options = self.call(settings)
+        weighting = uncacheable(*weight_arguments(settings))
+
+        def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
+            offsets, zs, pts = one_event(z, pt, True)
+            weights, ordered, out = np.empty(len(pts)), np.empty(len(pts)), np.empty(1)
+            weigh(pts, weighting[0], weighting[1], weighting[2], weights)
+            sort_events(offsets, zs, weights, ordered, pts)
+            kernel(offsets, ordered, options, out)
+            return Vertex(out[0], np.nan, np.nan)
+
+        return find_vertex

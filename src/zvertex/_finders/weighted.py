@@ -1,0 +1,64 @@
+"""The weighted modes as methods."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zvertex._arrays.samples import as_floats
+from zvertex._arrays.threads import for_pieces, run_kernel
+from zvertex._arrays.tracks import Tracks
+from zvertex._finders.method import Columns, Method
+from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.parameters import KernelCall, Settings
+from zvertex._kernels.weights import weigh
+from zvertex._types import Array
+from zvertex.estimators._in_numba import one_event
+
+
+def weight_arguments(settings: Settings) -> tuple[float, float, float]:
+    """Power, cap and least pT as the kernels take them; 1 for every track if unweighted."""
+    return settings.get("power", 0.0), settings.get("cap") or np.inf, settings["min_pt"]
+
+
+def weights_of(tracks: Tracks, settings: Settings, threads: int = 1) -> Array:
+    arguments = weight_arguments(settings)
+    if arguments == (1.0, np.inf, 0.0):
+        return tracks.pt
+    weights = np.empty(len(tracks.pt))
+
+    def work(first: int, stop: int) -> None:
+        rows = slice(tracks.offsets[first], tracks.offsets[stop])
+        weigh(tracks.pt[rows], *arguments, weights[rows])
+
+    for_pieces(work, tracks.offsets, threads)
+    return as_floats(weights)
+
+
+@dataclass(frozen=True)
+class WeightedMethod(Method):
+    """`call` gives a kernel(offsets, z, weights, *arguments, out) and its arguments."""
+
+    call: Callable[[Settings], KernelCall]
+
+    def run(
+        self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
+    ) -> Columns:
+        kernel, arguments = self.call(settings)
+        weights = weights_of(tracks, settings, threads)
+        z = run_kernel(kernel, tracks.offsets, tracks.z, weights, *arguments, threads=threads)
+        return {"z": z}
+
+    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
+        kernel, arguments = self.call(settings)
+        weighting = uncacheable(*weight_arguments(settings))
+
+        def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
+            offsets, zs, pts = one_event(z, pt, True)
+            weights, out = np.empty(len(pts)), np.empty(1)
+            weigh(pts, weighting[0], weighting[1], weighting[2], weights)
+            kernel(offsets, zs, weights, *arguments, out)
+            return Vertex(out[0], np.nan, np.nan)
+
+        return find_vertex

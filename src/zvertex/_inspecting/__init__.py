@@ -1,0 +1,1 @@
+"""Describe an unknown file, and guess how to read it."""

@@ -1,1 +1,0 @@
-"""Files: finding them, recognising their layout, reading tracks and writing vertices."""

@@ -1,0 +1,1 @@
+"""Which tree and which expressions give each quantity in a file."""

@@ -1,0 +1,1 @@
+"""From a range of entries to events, in mm and GeV."""

@@ -1,0 +1,1 @@
+"""Scores of found vertices against truth."""

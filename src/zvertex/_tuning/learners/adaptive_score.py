@@ -1,0 +1,81 @@
+"""Learn the adaptive finder's score from candidates with known truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zvertex._arrays.tracks import Tracks
+from zvertex._finders import adaptive
+from zvertex._finders.parameters import Settings
+from zvertex._kernels.adaptive.features import FEATURES
+from zvertex._kernels.adaptive.find import N_COLUMNS, Z_ERR, Z
+from zvertex._scoring.signal import core_width, is_right
+from zvertex._types import Array, Doubles
+
+_MIN_PULLS = 30
+
+
+def examples_of(tracks: Tracks, truth: Doubles, settings: Settings) -> Array:
+    """[event, candidate, column] with the features, and with z measured from truth."""
+    exhaustive = {**settings, "decisive_lead": np.inf}  # the present score must not hide any
+    rows = adaptive.candidates(tracks, exhaustive, settings["n_candidates"], features=True)
+    rows[:, :, Z] -= truth[:, np.newaxis]
+    return np.clip(rows, -1e30, 1e30).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Examples:
+    rows: Array
+
+    def _scores(self, features: Doubles, coefficients: Doubles) -> Doubles:
+        present = ~np.isnan(self.rows[:, :, Z])
+        return np.where(present, np.einsum("ecf,f->ec", features, coefficients), -np.inf)
+
+    def _features(self) -> Doubles:
+        return np.nan_to_num(self.rows[:, :, N_COLUMNS:]).astype(np.float64)
+
+    def winners(self, settings: Settings) -> Doubles:
+        """The row of the candidate that these settings pick in each event."""
+        best = self._scores(self._features(), adaptive.kernel_arguments(settings)[2]).argmax(axis=1)
+        return np.asarray(self.rows[np.arange(len(best)), best], np.float64)
+
+    def learn(self, start: Settings, stiffness: float) -> Settings:
+        """New coefficients and error scale. A few events move them only a little from `start`.
+
+        The model is a conditional logit: each candidate's odds are exp(score) against 1 for "none
+        of them", and a choice is right if it is within the window of truth. Being a maximum
+        likelihood, its probabilities come out calibrated.
+        """
+        from scipy.optimize import minimize
+        from scipy.special import logsumexp
+
+        features, prior = self._features(), adaptive.kernel_arguments(start)[2]
+        right = is_right(self.rows[:, :, Z], start["window"])
+        right = np.column_stack([right, ~right.any(axis=1)])
+
+        def loss_and_gradient(coefficients: Doubles) -> tuple[float, Doubles]:
+            scores = np.pad(self._scores(features, coefficients), ((0, 0), (0, 1)))
+            right_scores = np.where(right, scores, -np.inf)
+            of_all = logsumexp(scores, axis=1, keepdims=True)
+            of_right = logsumexp(right_scores, axis=1, keepdims=True)
+            excess = np.exp(scores - of_all) - np.exp(right_scores - of_right)
+            shift = coefficients - prior
+            return (
+                float((of_all - of_right).sum() + stiffness * (shift**2).sum() / 2),
+                np.einsum("ec,ecf->f", excess[:, :-1], features) + stiffness * shift,
+            )
+
+        best = prior
+        if len(self.rows):
+            options = {"maxiter": 500, "maxcor": 30}
+            best = minimize(
+                loss_and_gradient, prior, jac=True, method="L-BFGS-B", options=options
+            ).x
+        learnt = {**start, "coefficients": dict(zip(FEATURES, best.round(3).tolist(), strict=True))}
+        winners = self.winners(learnt)
+        # A window narrower than the resolution would cut into the pulls.
+        pulls = winners[:, Z] / winners[:, Z_ERR]
+        pulls = pulls[is_right(winners[:, Z], max(start["window"], 1.0)) | (np.abs(pulls) < 5)]
+        if len(pulls) >= _MIN_PULLS and (width := core_width(pulls)[0]):
+            learnt["error_scale"] = float(f"{start['error_scale'] * width:.3g}")
+        return learnt
