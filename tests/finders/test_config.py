@@ -18,6 +18,7 @@ def test_a_saved_file_is_complete_and_loads_equal():
     assert stored["methods"]["fsmw"] == {
         "fraction": 0.2,
         "rule": "weight",
+        "ties": "heaviest",
         "power": 1,
         "cap": 20,
         "min_pt": 0,

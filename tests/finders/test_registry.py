@@ -12,6 +12,8 @@ import zvertex
 from zvertex._arrays.tracks import tracks_of
 from zvertex._finders.registry import METHOD_NAMES, all_methods
 
+pytestmark = pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_every_method(method):
@@ -55,7 +57,7 @@ def test_scales_are_never_negative():
         assert (scale(z) >= 0).tolist() == ak.any(np.isfinite(z), axis=1).tolist()
 
 
-@pytest.mark.parametrize("method", all_methods(), ids=lambda method: method.name)
+@pytest.mark.parametrize("method", list(all_methods()), ids=lambda method: method.name)
 def test_an_entry_gives_what_it_says(toy, method):
     tracks, _ = tracks_of(z=toy.z, pt=toy.pt)
     settings = method.complete({})
