@@ -18,6 +18,7 @@ _HOMES = {
     "compile_finder": "_finders.compiled",
     "epdfmw": "estimators._weighted",
     "find": "_finders.find",
+    "find_all": "_finders.find",
     "find_files": "_batch.find_files",
     "fsmw": "estimators._weighted",
     "histmw": "estimators._weighted",
@@ -43,6 +44,7 @@ __all__ = [
     "epdfmw",
     "estimators",
     "find",
+    "find_all",
     "find_files",
     "fsmw",
     "histmw",
@@ -63,7 +65,7 @@ if _TYPE_CHECKING:
     from zvertex._comparing.result import Comparison
     from zvertex._finders.compiled import compile_finder
     from zvertex._finders.config import Config
-    from zvertex._finders.find import find
+    from zvertex._finders.find import find, find_all
     from zvertex._finders.finder import Status
     from zvertex._report.page import write_report
     from zvertex._simulation.toy import simulate

@@ -122,3 +122,47 @@ def test_pt_from_the_linked_particles_is_that_from_omega(shared, name, prefix, l
     text = LAYOUTS["edm4hep"].variants[0].instead["pt"][links].replace("{}", prefix)
     linked, usual = (zvertex.read(shared / "public" / name, pt=pt).pt for pt in (text, None))
     assert ak.mean(abs(linked / usual - 1) < 0.01) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "tree", "x", "beam"),
+    [
+        (
+            "PHYSLITE_example.root",
+            "CollectionTree",
+            "TruthPrimaryVerticesAuxDyn.x",
+            "EventInfoAuxDyn.beamPosX",
+        ),
+        ("test_FCC_Spring2021.root", "events", "Particle.vertex.x", None),
+        ("p8_ee_WW_ecm240_edm4hep.root", "events", "Particle.vertex.x", None),
+    ],
+)
+def test_d0_has_our_sign_and_frame(shared, name, tree, x, beam):
+    """Against the true x and y: the right sign narrows the pulls, and the other widens them."""
+    events, branches = (
+        zvertex.read(shared / "public" / name),
+        uproot.open(shared / "public" / name)[tree],
+    )
+
+    def true(x, beam):
+        values = branches[x].array()
+        return ak.firsts(values[values != 0]) - (branches[beam].array() if beam else 0)
+
+    y = true(x[:-1] + "y", beam and beam[:-1] + "Y")
+    expected = y * np.cos(events.phi) - true(x, beam) * np.sin(events.phi)
+    is_near = abs(events.z - events.truth) < 3 * events.z_err
+    right, wrong = (
+        ak.mean(np.minimum(((events.d0 - sign * expected) / events.d0_err)[is_near] ** 2, 9))
+        for sign in (1, -1)
+    )
+    assert right < wrong - 0.03
+    assert right < 2.5
+
+
+def test_delphes_d0_has_our_sign(shared):
+    path = shared / "public" / "uproot-issue513.root"
+    events, tree = zvertex.read(path), uproot.open(path)["Delphes"]
+    xd, yd = (tree[f"Track.{name}"].array() for name in ("Xd", "Yd"))  # the closest approach
+    expected = yd * np.cos(events.phi) - xd * np.sin(events.phi)
+    is_far = abs(expected) > 0.3
+    assert ak.mean((events.d0 * expected > 0)[is_far]) > 0.9

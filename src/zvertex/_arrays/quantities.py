@@ -61,6 +61,30 @@ _ROWS = (
         "track z error",
         (r"(z0?_?(err|error|sigma|unc)|(err|error|sigma)_?d?z0?)$",),
     ),
+    Quantity("eta", Per.TRACK, Unit.NONE, "track pseudorapidity", (r"(?<!th)(?<!b)eta$",)),
+    Quantity("phi", Per.TRACK, Unit.NONE, "track azimuth, in radians", (r"phi0?$",)),
+    Quantity(
+        "d0",
+        Per.TRACK,
+        Unit.LENGTH,
+        "transverse impact parameter, as y cos(phi) - x sin(phi)",
+        (r"(?<!err_)(?<!sigma_)(d0|dxy)$",),
+    ),
+    Quantity(
+        "d0_err",
+        Per.TRACK,
+        Unit.LENGTH,
+        "its error",
+        (r"((d0|dxy)_?(err|error|sigma|unc)|(err|error|sigma)_?(d0|dxy))$",),
+    ),
+    Quantity("cov_d0_z0", Per.TRACK, Unit.AREA, "the covariance of d0 and z"),
+    Quantity("charge", Per.TRACK, Unit.NONE, "track charge"),
+    Quantity("hint_z", Per.EVENT, Unit.LENGTH, "an outside estimate of the signal's z, or nan"),
+    Quantity(
+        "hint_z_err", Per.EVENT, Unit.LENGTH, "its error, in the file's unit like all lengths"
+    ),
+    Quantity("beam_x", Per.EVENT, Unit.LENGTH, "the beam's x in the frame of d0 (default: 0)"),
+    Quantity("beam_y", Per.EVENT, Unit.LENGTH, "the beam's y"),
     Quantity(
         "truth",
         Per.SCORE,
@@ -68,6 +92,9 @@ _ROWS = (
         "the true z of the signal vertex",
         (r"(true|truth|gen|mc|sim).*(vtx|vert|pv).*z$", r"(true|truth)_?z$|z_?(true|truth)$"),
     ),
+    Quantity("true_vertex_z", Per.VERTEX, Unit.LENGTH, "the true z of every collision"),
+    Quantity("true_vertex_n_tracks", Per.VERTEX, Unit.NONE, "the number of tracks of each"),
+    Quantity("own_vertex_z", Per.VERTEX, Unit.LENGTH, "every vertex that the experiment found"),
 )
 QUANTITIES = {row.name: row for row in _ROWS}
 ESSENTIAL = ("z", "pt")

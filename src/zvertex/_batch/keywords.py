@@ -21,7 +21,20 @@ class Options(TypedDict, total=False):
     z: str | None
     pt: str | None
     z_err: str | None
+    eta: str | None
+    phi: str | None
+    d0: str | None
+    d0_err: str | None
+    cov_d0_z0: str | None
+    charge: str | None
+    hint_z: str | float | None
+    hint_z_err: str | float | None
+    beam_x: str | float | None
+    beam_y: str | float | None
     truth: str | None
+    true_vertex_z: str | None
+    true_vertex_n_tracks: str | None
+    own_vertex_z: str | None
     cut: str | Sequence[str] | None
     event: str | None
     length_unit: str | None

@@ -14,4 +14,6 @@ class Extra:
 EXTRAS = {
     "candidates": Extra(stem="candidate"),
     "association": Extra(if_cut=0.0),
+    "vertices": Extra(stem="vertex"),
+    "track_vertex": Extra(if_cut=-1),
 }

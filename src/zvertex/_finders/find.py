@@ -5,7 +5,7 @@ from typing import Any
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
 from zvertex._finders.in_arrays import find_in
-from zvertex._finders.registry import DEFAULT_METHOD
+from zvertex._finders.registry import DEFAULT_METHOD, all_methods
 
 
 def find(
@@ -13,6 +13,16 @@ def find(
     pt: Any,
     z_err: Any = None,
     *,
+    eta: Any = None,
+    phi: Any = None,
+    d0: Any = None,
+    d0_err: Any = None,
+    cov_d0_z0: Any = None,
+    charge: Any = None,
+    hint_z: Any = None,
+    hint_z_err: Any = None,
+    beam_x: Any = 0.0,
+    beam_y: Any = 0.0,
     method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
     candidates: bool = False,
@@ -29,9 +39,47 @@ def find(
     best first, and `association`, a number from 0 to 1 for each input track, where above 0.5 means
     that the track belongs to the vertex.
 
+    The other track keywords and the hint are for multivertex; see `find_all`.
+
     `config` is a `Config`, the path of a settings file, or a mapping like
     `{"fsmw": {"fraction": 0.2}}`.
     """
-    given = locals()
+    given = dict(locals())
     extras = [name for name in ("candidates", "association") if given[name]]
     return find_in(Finder.of(method, config), given, extras, threads)
+
+
+def find_all(
+    z: Any,
+    pt: Any,
+    z_err: Any = None,
+    *,
+    eta: Any = None,
+    phi: Any = None,
+    d0: Any = None,
+    d0_err: Any = None,
+    cov_d0_z0: Any = None,
+    charge: Any = None,
+    hint_z: Any = None,
+    hint_z_err: Any = None,
+    beam_x: Any = 0.0,
+    beam_y: Any = 0.0,
+    config: ConfigLike = None,
+    threads: int = 1,
+) -> Any:
+    """Find and fit every vertex of each event, with the multivertex method.
+
+    It uses whatever it gets: z and pT alone; with `eta` and `phi`; with `d0` and `d0_err` too, for
+    a fit in three dimensions. Parameters are at the closest approach to the line x = y = 0, where a
+    track from (X, Y) has d0 = Y cos(phi) - X sin(phi). `beam_x` and `beam_y` are the beam's place
+    in that frame. `hint_z` and `hint_z_err` are an outside estimate of the signal's z, such as
+    photon pointing; NaN means none. Those four are one number, or one for each event.
+
+    Each record has the signal's columns as `find` gives them, with `x`, `y` and `n_vertices`.
+    `vertices` lists every vertex, the signal first, with `x`, `y`, `z`, `z_err`, `n_tracks`,
+    `sum_pt2`, `probability` (that it is a real collision) and `signal_probability`. `track_vertex`
+    is an index into it for each input track, or -1.
+    """
+    given = dict(locals())
+    method = next(method for method in all_methods() if "vertices" in method.extras)
+    return find_in(Finder.of(method.name, config), given, ("vertices", "track_vertex"), threads)

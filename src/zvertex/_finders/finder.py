@@ -8,6 +8,7 @@ import numpy as np
 
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
+from zvertex._doubts.doubt import Doubt
 from zvertex._errors import UsageError, warn
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex._finders.method import Columns, Method
@@ -71,3 +72,11 @@ class Finder:
 
 def usable_counts(tracks: Tracks, min_pt: float = 0.0, threads: int = 1) -> Doubles:
     return run_kernel(count_usable, tracks.offsets, tracks.z, tracks.pt, min_pt, threads=threads)
+
+
+def unused_doubts(finder: Finder, given: Collection[str]) -> list[Doubt]:
+    """Other quantities may be passed to every method alike, but a hint is meant to count."""
+    if "hint_z" in given and "hint_z" not in finder.entry.reads:
+        able = " or ".join(method.name for method in all_methods() if "hint_z" in method.reads)
+        return [Doubt("hint", f"{finder.method} ignores hint_z. Use the method {able}.")]
+    return []

@@ -13,7 +13,7 @@ from zvertex._arrays.tracks import Tracks, tracks_of
 from zvertex._doubts.calls import calling_site, long_table
 from zvertex._doubts.tracks import Glance, track_doubts
 from zvertex._doubts.vertices import found_at_a_sentinel, too_few_found
-from zvertex._finders.finder import Finder
+from zvertex._finders.finder import Finder, unused_doubts
 from zvertex._finders.method import Columns
 from zvertex.estimators._weighted import refuse_negative
 
@@ -25,6 +25,7 @@ def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], t
     refuse_negative("pT", tracks.offsets, tracks.pt)
     columns = finder(tracks, threads, extras)
     site = calling_site()
+    site.say(unused_doubts(finder, [name for name, value in given.items() if value is not None]))
     if is_single and (doubt := long_table(given["z"], tracks)):
         site.say([doubt])
     if examined := site.worth_a_look(tracks):

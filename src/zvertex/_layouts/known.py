@@ -1,19 +1,21 @@
 """Where experiments keep their tracks. docs/input-files.md gives the reasons."""
 
+from zvertex._arrays.quantities import Per, names_per
 from zvertex._layouts.layout import Layout, Variant
 
 _FLAT = Layout(
     "flat",
     trees=("events",),
     choices={
-        "z": "track_z",
-        "pt": "track_pt",
-        "z_err": "track_z_err",
+        **{name: f"track_{name}" for name in names_per(Per.TRACK)},
+        **{name: name for name in names_per(Per.EVENT, Per.VERTEX)},
         "truth": "true_z",
         "own_vertex": "amvf_z",
+        "own_vertex_z": "amvf_vertex_z",
     },
 )
 
+_DIAGONAL, _OFF_DIAGONAL = (f"{{}}definingParametersCovMatrix{s}" for s in ("Diag", "OffDiag"))
 _PHYSLITE = Layout(
     "physlite",
     trees=("CollectionTree", "EventData"),
@@ -21,7 +23,16 @@ _PHYSLITE = Layout(
     choices={
         "z": "{}z0 + {}vz",
         "pt": "sin({}theta) / abs({}qOverP)",
-        "z_err": "sqrt({}definingParametersCovMatrixDiag[:, :, 1])",
+        "z_err": f"sqrt({_DIAGONAL}[:, :, 1])",
+        "eta": "-log(tan({}theta / 2))",
+        "phi": "{}phi",
+        "d0": "{}d0",  # from the beam spot
+        "d0_err": f"sqrt({_DIAGONAL}[:, :, 0])",
+        # It holds correlations, and the compressed form of six lacks this one.
+        "cov_d0_z0": f"where(count({_OFF_DIAGONAL}) == 10, {_OFF_DIAGONAL}[:, :, 0], 0) "
+        f"* sqrt({_DIAGONAL}[:, :, 0] * {_DIAGONAL}[:, :, 1])",
+        "charge": "sign({}qOverP)",
+        "own_vertex_z": "PrimaryVerticesAuxDyn.z[PrimaryVerticesAuxDyn.vertexType != 0]",
         "truth": "first(TruthPrimaryVerticesAuxDyn.z)",
         "own_vertex": "first(PrimaryVerticesAuxDyn.z[PrimaryVerticesAuxDyn.vertexType == 1])",
     },
@@ -35,6 +46,11 @@ _PFNANO = Layout(
         "z": "PFCands_dz + PV_z",
         "pt": "PFCands_pt",
         "z_err": "PFCands_dzErr",
+        "eta": "PFCands_eta",
+        "phi": "PFCands_phi",
+        "d0": "PFCands_d0",  # from the candidate's own vertex, which is on the beam
+        "d0_err": "PFCands_d0Err",
+        "charge": "PFCands_charge",
         "truth": "GenVtx_z",
         # dz = -1 marks candidates without a track fit; left in, they outweigh the vertex.
         "cut": ("PFCands_dzErr > 0", "PFCands_dz != -1"),
@@ -50,6 +66,16 @@ _DELPHES = Layout(
         "z": "Track.DZ",  # Track.Z is the true production point
         "pt": "Track.PT",
         "z_err": "Track.ErrorDZ",
+        "eta": "Track.Eta",
+        "phi": "Track.Phi",
+        # Only TrackCovariance has our sign, and only it fills C.
+        "d0": ("where(Track.C != 0, Track.D0, -Track.D0)", "-Track.D0"),
+        "d0_err": "Track.ErrorD0",
+        "cov_d0_z0": "Track.ErrorD0DZ",
+        "charge": "Track.Charge",
+        # With a vertex finder in the card, the true ones are GenVertex.
+        "true_vertex_z": ("GenVertex.Z", "Vertex.Z"),
+        "own_vertex_z": "Vertex.Z + 0 * count(GenVertex.Z)",
         # PileUpMerger moves only the stable particles to the vertex.
         "truth": (
             "first(Particle.Z[Particle.Status == 1 & Particle.IsPU == 0])",
@@ -96,6 +122,12 @@ _EDM4HEP = Layout(
             "2.99792458e-4 * 2 / abs({}omega)",
         ),
         "z_err": ("sqrt({}covMatrix.values[:, :, 9])", "sqrt({}covMatrix[:, :, 9])"),
+        "eta": "asinh({}tanLambda)",
+        "phi": "{}phi",
+        "d0": "{}D0",
+        "d0_err": ("sqrt({}covMatrix.values[:, :, 0])", "sqrt({}covMatrix[:, :, 0])"),
+        "cov_d0_z0": ("{}covMatrix.values[:, :, 6]", "{}covMatrix[:, :, 6]"),
+        "charge": "sign({}omega)",
         "truth": (
             _edm4hep_truth("Particle"),
             "first(MCParticles.vertex.z[MCParticles.generatorStatus == 1])",
@@ -110,6 +142,8 @@ _EDM4HEP = Layout(
                     _pt_of_particles("_ReconstructedParticles_tracks.index"),
                     _pt_of_particles("`ReconstructedParticles#1.index`"),
                 ),
+                "d0": "-{}D0",  # copied from Delphes, which has the other sign in such a card
+                "charge": (),
             },
             refusal="its tracks have omega = 0, and so no pT, as from a Delphes card without "
             "TrackCovariance, and it lacks the ReconstructedParticles that link to them. Give "
@@ -127,6 +161,12 @@ _EDM4EIC = Layout(
         "z": "{}loc.b",
         "pt": "sin({}theta) / abs({}qOverP)",
         "z_err": "sqrt({}covariance.covariance[:, :, 2])",
+        "eta": "-log(tan({}theta / 2))",
+        "phi": "{}phi",
+        "d0": "{}loc.a",
+        "d0_err": "sqrt({}covariance.covariance[:, :, 0])",
+        "cov_d0_z0": "{}covariance.covariance[:, :, 1]",
+        "charge": "sign({}qOverP)",
         "truth": "first(MCParticles.vertex.z[MCParticles.generatorStatus == 1])",
     },
 )
@@ -141,6 +181,12 @@ _ACTS = Layout(
         "z": "eLOC1_fit",
         "pt": "sin(eTHETA_fit) / abs(eQOP_fit)",
         "z_err": "err_eLOC1_fit",
+        "eta": "-log(tan(eTHETA_fit / 2))",
+        "phi": "ePHI_fit",
+        "d0": "eLOC0_fit",
+        "d0_err": "err_eLOC0_fit",
+        "cov_d0_z0": "cov_eLOC0_eLOC1",
+        "charge": "sign(eQOP_fit)",
         "truth": (
             f"first(t_vz[{_ACTS_PROMPT} & majorityParticleId_generation == 0])",
             f"first(t_vz[{_ACTS_PROMPT}])",
@@ -167,6 +213,10 @@ _CMS_L1 = Layout(
         "z": "trk_z0",
         "pt": "trk_pt",
         "z_err": "trk_sigma_z0",
+        "eta": "trk_eta",
+        "phi": "trk_phi",
+        "d0": "where(trk_d0 == -999, nan, -trk_d0)",  # older makers have the other sign
+        "d0_err": "trk_sigma_d0",
         "truth": (
             "commonest(gen_z0)",
             _cms_l1_truth("tp_lz", "tp_lxy"),
@@ -190,7 +240,18 @@ _CMS_TRACKING = Layout(
         "+ (trk_refpoint_y - bsp_y) * trk_py) * trk_pz / trk_pt ** 2",
         "pt": "trk_pt",
         "z_err": "trk_dzErr",
+        "eta": "trk_eta",
+        "phi": "trk_phi",
+        "d0": "trk_dxy",  # from the beam spot
+        "d0_err": "trk_dxyErr",
+        "charge": "trk_q",
         "truth": "simvtx_z[simpv_idx[0]]",
+        "true_vertex_z": (
+            "simvtx_z[simpv_idx][simvtx_bunchCrossing[simpv_idx] == 0]",
+            "simvtx_z[simpv_idx]",
+        ),
+        "own_vertex": "first(vtx_z[vtx_valid != 0 & vtx_fake == 0])",
+        "own_vertex_z": "vtx_z[vtx_valid != 0 & vtx_fake == 0]",
     },
     length_unit="cm",
 )
