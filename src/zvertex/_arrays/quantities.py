@@ -92,6 +92,9 @@ _ROWS = (
         "the true z of the signal vertex",
         (r"(true|truth|gen|mc|sim).*(vtx|vert|pv).*z$", r"(true|truth)_?z$|z_?(true|truth)$"),
     ),
+    Quantity(
+        "weight", Per.SCORE, Unit.NONE, "the event's weight in compare and tune; may be negative"
+    ),
     Quantity("true_vertex_z", Per.VERTEX, Unit.LENGTH, "the true z of every collision"),
     Quantity("true_vertex_n_tracks", Per.VERTEX, Unit.NONE, "the number of tracks of each"),
     Quantity("own_vertex_z", Per.VERTEX, Unit.LENGTH, "every vertex that the experiment found"),

@@ -32,6 +32,7 @@ class Options(TypedDict, total=False):
     beam_x: str | float | None
     beam_y: str | float | None
     truth: str | None
+    weight: str | None
     true_vertex_z: str | None
     true_vertex_n_tracks: str | None
     own_vertex_z: str | None
