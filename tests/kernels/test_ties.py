@@ -43,13 +43,13 @@ def test_windows_against_brute_force(ties):
 @pytest.mark.parametrize("method", ["fsmw", "hsm", "fsm", "shorth", "lms"])
 def test_the_pull_to_the_left_on_a_grid(method):
     random = np.random.default_rng(1)
-    z, pt = random.normal(0, 4, (4000, 60)).round(), 2 + random.exponential(3, (4000, 60))
+    z, pt = random.normal(0, 40, (4000, 60)).round(-1), 2 + random.exponential(3, (4000, 60))
 
     def bias(**settings):
         return ak.mean(zvertex.find(z, pt, method=method, config={method: settings}).z)
 
     # What is left comes from the lower of two middles, where weights cannot tell runs apart.
-    assert abs(bias()) < (0.1 if method == "fsmw" else 0.4)
+    assert abs(bias()) < (1 if method == "fsmw" else 4)
     assert bias(ties="left") < -2 * abs(bias())
 
 

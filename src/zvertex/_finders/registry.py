@@ -47,8 +47,10 @@ def _own(path: str) -> _Entry:
 
 
 def _weighted(kernel: str, arguments: Callable[[Settings], Any], *parameters: Parameter) -> _Entry:
+    """`kernel` may refer to settings, as in "{rule}"."""
+
     def call(settings: Settings) -> KernelCall:
-        return _late(f"_kernels.{kernel}"), arguments(settings)
+        return _late(f"_kernels.{kernel.format_map(settings)}"), arguments(settings)
 
     return lambda name: _late("_finders.weighted.WeightedMethod")(name, parameters, call)
 
@@ -79,8 +81,8 @@ def _huber(s: Settings) -> KernelCall:
 _ENTRIES: dict[str, _Entry] = {
     "adaptive": _own("adaptive.AdaptiveMethod"),
     "fsmw": _weighted(
-        "fsmw.fsmw",
-        lambda s: (s["fraction"], s["rule"] == "count", s["ties"] == "left"),
+        "fsmw.find.fsmw_by_{rule}",
+        lambda s: (s["fraction"], s["ties"] == "left"),
         Parameter("fraction", 0.06, share, ladder(0.06, 0.004, 0.9)),
         Parameter("rule", "weight", _one_of("estimators._weighted.RULES")),
         TIES,

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
-from zvertex._kernels.events import load_tracks
+from zvertex._kernels.events import load_sorted
 from zvertex._kernels.jit import at, kernel, relaxed_step, step, whole
 from zvertex._kernels.scans import count_up_to, longest
-from zvertex._kernels.sort import sort_pairs, sort_space
+from zvertex._kernels.sort import sort_space
 from zvertex._types import Array, Doubles, Offsets
 
 _MARGIN = 5.0  # in bandwidths; beyond it a track is at least 4 from every point in question
@@ -23,8 +23,7 @@ def epdfmw(offsets: Offsets, z: Array, weights: Array, bandwidth: float, out: Do
     zs, ws, sorting, cells = np.empty(size), np.empty(size), sort_space(size), cell_space()
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
-        n = load_tracks(z[start:stop], weights[start:stop], zs, ws)
-        sort_pairs(zs[:n], ws[:n], sorting)
+        n = load_sorted(z[start:stop], weights[start:stop], zs, ws, sorting)
         out[event] = density_mode(zs[:n], ws[:n], bandwidth, sorting.spare_major, cells)
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from zvertex._kernels.jit import kernel, step
-from zvertex._kernels.scans import extremes
+from zvertex._kernels.scans import extremes, greater, lesser
+from zvertex._kernels.sort import SortSpace, sort_into, sort_pairs, suits_sort_into
 from zvertex._types import Array, Doubles, Offsets
 
 _ORDINARY = 1e100
@@ -21,6 +22,30 @@ def load_tracks(z: Array, weights: Array, z_out: Doubles, weights_out: Doubles) 
         z_out[i], weights_out[i] = position, weight
         unusual |= not ((abs(position) < np.inf) & (weight > 1 / _ORDINARY) & (weight < _ORDINARY))
     return _keep_usable(z_out[: len(z)], weights_out) if unusual else len(z)
+
+
+@step
+def load_sorted(
+    z: Array, weights: Array, z_out: Doubles, weights_out: Doubles, sorting: SortSpace
+) -> int:
+    """`load_tracks`, and in order of z and then of weight."""
+    n = len(z)
+    if suits_sort_into(z):
+        low, high, unusual = np.inf, -np.inf, False
+        for i in range(n):
+            usual = (abs(z[i]) < np.inf) & (weights[i] > 1 / _ORDINARY) & (weights[i] < _ORDINARY)
+            position = z[i] if usual else 0.0
+            low, high, unusual = (
+                lesser(low, position),
+                greater(high, position),
+                unusual | (not usual),
+            )
+        if not unusual:
+            sort_into(z, weights, low, high, z_out[:n], weights_out[:n], sorting)
+            return n
+    n = load_tracks(z, weights, z_out, weights_out)
+    sort_pairs(z_out[:n], weights_out[:n], sorting)
+    return n
 
 
 @step

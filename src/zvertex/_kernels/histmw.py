@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._kernels.events import load_tracks
+from zvertex._kernels.events import load_sorted, load_tracks
 from zvertex._kernels.jit import at, inlined_step, kernel, step
 from zvertex._kernels.scans import add_exactly, longest
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
@@ -125,8 +125,7 @@ def fasthisto(
     zs, ws, sorting = np.empty(size), np.empty(size), sort_space(size)
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
-        n = load_tracks(z[start:stop], weights[start:stop], zs, ws)
-        sort_pairs(zs[:n], ws[:n], sorting)
+        n = load_sorted(z[start:stop], weights[start:stop], zs, ws, sorting)
         heaviest, out[event] = 0.0, np.nan
         # Every window holds no more than the one that ends on its last filled bin.
         for last in range(_merge_into_bins(zs[:n], ws[:n], bin_width)):

@@ -7,9 +7,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from zvertex._kernels.jit import at, inlined_step, step
+from zvertex._kernels.jit import at, inlined_step, intrinsic, step
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -23,7 +22,9 @@ def _choose(_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 # `a if condition else b` for a coin-toss condition, which LLVM would otherwise turn into a branch.
-choose: Callable[[Any, int, int], int] = intrinsic(_choose)
+choose: Callable[[Any, int, int], int] = intrinsic(
+    _choose, lambda condition, a, b: a if condition else b
+)
 
 
 def _move(_context: Any, values: Any, source: Any, target: Any, count: Any) -> Any:
@@ -36,11 +37,32 @@ def _move(_context: Any, values: Any, source: Any, target: Any, count: Any) -> A
     return types.void(values, types.int64, types.int64, types.int64), generate
 
 
+def _move_twin(values: Array, source: int, target: int, count: int) -> None:
+    values[target : target + count] = values[source : source + count]
+
+
 # memmove within one contiguous array: (values, source, target, count). A loop is not vectorised.
-move: Callable[[Array, int, int, int], None] = intrinsic(_move)
+move: Callable[[Array, int, int, int], None] = intrinsic(_move, _move_twin)
 
 
-def _ordered_choice(name: str) -> Any:
+def _prefetch(_context: Any, values: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(2), word(1)])  # to read, second level, data
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64), generate
+
+
+# Ask for `values[index]` ahead of time. The index may lie beyond the end.
+prefetch: Callable[[Array, int], None] = intrinsic(_prefetch, lambda _values, _index: None)
+
+
+def _ordered_choice(name: str, twin: Callable[[float, float], float]) -> Any:
     def typer(_context: Any, first: Any, second: Any) -> Any:
         def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
             double = arguments[0].type
@@ -50,13 +72,13 @@ def _ordered_choice(name: str) -> Any:
 
         return types.float64(types.float64, types.float64), generate
 
-    return intrinsic(typer)
+    return intrinsic(typer, twin)
 
 
 # min and max of numbers that are not NaN. LLVM vectorises a loop over these, but not one over
 # Python's `min` or a conditional, whatever the fast-math flags.
-lesser: Callable[[float, float], float] = _ordered_choice("llvm.minnum")
-greater: Callable[[float, float], float] = _ordered_choice("llvm.maxnum")
+lesser: Callable[[float, float], float] = _ordered_choice("llvm.minnum", min)
+greater: Callable[[float, float], float] = _ordered_choice("llvm.maxnum", max)
 
 
 @step

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._kernels.jit import allocating_step, at, inlined_step, step, whole
-from zvertex._kernels.network import BLOCK, sort_keys
-from zvertex._kernels.scans import copy, extremes
+from zvertex._kernels.network import BLOCK, next_shared, pack, sort_keys
+from zvertex._kernels.scans import copy, extremes, prefetch
 from zvertex._types import Array, Doubles
 
 _INSERTION_MAX = 12
@@ -28,8 +28,9 @@ class SortSpace(NamedTuple):
 
 @allocating_step
 def sort_space(size: int) -> SortSpace:
+    keys = np.empty(_NETWORK_MAX + 2 * BLOCK, np.uint32)
     return SortSpace(
-        np.empty(_NETWORK_MAX + BLOCK, np.uint32),
+        keys[-np.int64(keys.ctypes.data) % 64 // 4 :],  # no vector then straddles cache lines
         np.empty(size + 1),
         np.empty(size + 1),
         np.empty(2 * (size // _INSERTION_MAX + 1), np.int64),
@@ -41,8 +42,49 @@ def sort_pairs(major: Doubles, minor: Doubles, space: SortSpace) -> None:
     """Order both arrays in place by `major`, and equal ones by `minor`. All must be finite."""
     if _in_order(major, minor):
         return
+    top = _defer(major, minor, whole(0), len(major), whole(0), space.pending, whole(0))
+    _sort_pending(major, minor, space, top)
+
+
+@inlined_step
+def suits_sort_into(major: Array) -> bool:
+    """Whether the length is right, and the values do not look sorted already."""
+    if not _INSERTION_MAX < len(major) <= _NETWORK_MAX:
+        return False
+    descends = False
+    for i in range(1, 6):
+        descends |= major[at(i - 1)] > major[at(i)]
+    return descends
+
+
+@step
+def sort_into(
+    source_major: Array,
+    source_minor: Array,
+    low: float,
+    high: float,
+    major: Doubles,
+    minor: Doubles,
+    space: SortSpace,
+) -> None:
+    """Like a copy and `sort_pairs`, in fewer passes. `low` and `high` are the major extremes."""
+    n, keys = len(major), space.keys
+    stride = _make_keys(source_major, low, high, keys)
+    for ahead in range(n, 2 * n, 16):  # the next event, while this sorts
+        prefetch(source_major, ahead)
+        prefetch(source_minor, ahead)
+    sort_keys(keys, n)
+    for i in range(n):
+        row = keys[i] & stride - 1
+        major[i], minor[i] = np.float64(source_major[at(row)]) + 0.0, source_minor[at(row)]
+    top = _defer_shared(major, minor, stride, whole(0), space, whole(0))
+    if top:
+        _sort_pending(major, minor, space, top)
+
+
+@step
+def _sort_pending(major: Doubles, minor: Doubles, space: SortSpace, top: int) -> None:
     pending = space.pending
-    top = _defer(major, minor, whole(0), len(major), whole(0), pending, whole(0))
     while top:
         top -= 2
         start, stop = pending[top], pending[top + 1]
@@ -104,37 +146,46 @@ def _ruler(low: float, high: float, levels: int) -> tuple[float, float, float]:
     return unit, low * unit, (levels - 0.5) / (high * unit - low * unit)
 
 
+@inlined_step
+def _make_keys(values: Array, low: float, high: float, keys: Array) -> int:
+    """A key is the scaled value times the stride, which is returned, plus the index."""
+    index_bits = 4
+    while 1 << index_bits < len(values):
+        index_bits += 1
+    unit, zero, scale = _ruler(low, high, 1 << (32 - index_bits))
+    for i in range(len(values)):
+        keys[i] = pack(np.int32((values[i] * unit - zero) * scale), index_bits, i)
+    return 1 << index_bits
+
+
 @step
 def _sort_by_network(
     major: Doubles, minor: Doubles, low: float, high: float, origin: int, space: SortSpace, top: int
 ) -> int:
     n, keys = len(major), space.keys
-    index_bits = 4
-    while 1 << index_bits < n:
-        index_bits += 1
-    stride = np.uint32(1 << index_bits)
-    unit, zero, scale = _ruler(low, high, 1 << (32 - index_bits))
-    for i in range(n):
-        keys[i] = np.int32((major[i] * unit - zero) * scale) * stride + i
+    stride = _make_keys(major, low, high, keys)
     sort_keys(keys, n)
     for i in range(n):
-        source = at(keys[i] & (stride - 1))
+        source = at(keys[i] & stride - 1)
         major[i], minor[i] = space.spare_major[source], space.spare_minor[source]
+    return _defer_shared(major, minor, stride, origin, space, top)
 
-    next_keys = keys[1:]
-    n_shared = np.int32(0)
-    for i in range(n - 1):
-        n_shared = np.int32(n_shared + (np.uint32(keys[i] ^ next_keys[i]) < stride))
-    i = 0
-    while n_shared:
-        while keys[at(i)] ^ next_keys[at(i)] >= stride:
-            i += 1
-        start = i
-        while n_shared and keys[at(i)] ^ next_keys[at(i)] < stride:
-            n_shared = np.int32(n_shared - 1)
-            i += 1
-        top = _defer(major, minor, start, i + 1, origin, space.pending, top)
-    return top
+
+@step
+def _defer_shared(
+    major: Doubles, minor: Doubles, stride: int, origin: int, space: SortSpace, top: int
+) -> int:
+    """Pass on each segment whose keys share their scaled value."""
+    n, keys, start = len(major), space.keys, whole(0)
+    while True:
+        start = next_shared(keys, start, n, stride)
+        if start >= n - 1:
+            return top
+        stop = start + 2
+        while stop < n and keys[at(start)] ^ keys[at(stop)] < stride:
+            stop += 1
+        top = _defer(major, minor, start, stop, origin, space.pending, top)
+        start = stop
 
 
 @step

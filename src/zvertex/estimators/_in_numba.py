@@ -6,16 +6,19 @@ import numpy as np
 from numba import typeof, types
 
 from zvertex._errors import DataError, UsageError
-from zvertex._kernels import epdfmw, fsmw, histmw
+from zvertex._kernels import epdfmw, histmw
 from zvertex._kernels.events import first_negative
-from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.fsmw.find import fsmw_by_count, fsmw_by_weight
+from zvertex._kernels.jit import IS_PLAIN, allocating_step
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Doubles, Offsets
 
 # Without the GIL the checks give NaN instead of raising. That may be a `prange`, where numba drops
 # an exception and with it the thread's remaining events, even on the calling thread. Each check
 # raises its own constant message, because numba 0.61 mixes up those that are passed in.
-can_raise = types.ExternalFunction("PyGILState_Check", types.intc())
+can_raise: Any = (
+    (lambda: True) if IS_PLAIN else types.ExternalFunction("PyGILState_Check", types.intc())
+)
 
 
 @allocating_step
@@ -61,7 +64,10 @@ def _fsmw(
     if not knows_ties and can_raise():
         raise UsageError("ties must be 'heaviest' or 'left'.")
     (offsets, zs, ws), out = one_event(z, weights, is_valid and knows_ties), np.empty(1)
-    fsmw.fsmw(offsets, zs, ws, float(fraction), rule == "count", ties == "left", out)
+    if rule == "count":
+        fsmw_by_count(offsets, zs, ws, float(fraction), ties == "left", out)
+    else:
+        fsmw_by_weight(offsets, zs, ws, float(fraction), ties == "left", out)
     return float(out[0])
 
 
@@ -110,5 +116,7 @@ def register(*public: Any) -> None:
     `overload` would come too late when a user's loop holds the first mention of `zvertex.fsmw`:
     this module then loads in mid-compilation, after numba has read its registry.
     """
+    if IS_PLAIN:
+        return
     for function, twin in zip(public, (_fsmw, _histmw, _epdfmw, _pt_weights), strict=True):
         function._numba_type_ = typeof(twin)

@@ -10,15 +10,15 @@ from zvertex._arrays.samples import Samples, as_floats, as_samples
 from zvertex._arrays.threads import run_kernel
 from zvertex._errors import DataError
 from zvertex._kernels import epdfmw as _epdfmw
-from zvertex._kernels import fsmw as _fsmw
 from zvertex._kernels import histmw as _histmw
 from zvertex._kernels.events import first_negative
+from zvertex._kernels.fsmw.find import KERNELS
 from zvertex._kernels.ties import TIES
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Array, Offsets
 from zvertex.estimators import _in_numba
 
-RULES = ("weight", "count")
+RULES = tuple(KERNELS)
 
 
 def fsmw(
@@ -43,8 +43,8 @@ def fsmw(
     out; none left gives NaN. Inside `numba.njit` it takes one sample.
     """
     fraction = _checks.number("fraction", fraction, above=0, below=1)
-    by_count = _checks.choice("rule", rule, RULES) == "count"
-    return _weighted_mode(_fsmw.fsmw, z, weights, threads, fraction, by_count, takes_leftmost(ties))
+    kernel = KERNELS[_checks.choice("rule", rule, RULES)]
+    return _weighted_mode(kernel, z, weights, threads, fraction, takes_leftmost(ties))
 
 
 def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int = 1) -> Any:
@@ -102,7 +102,7 @@ def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:
 
 
 def _weighted_mode(
-    kernel: Callable[..., None], z: Any, weights: Any, threads: int, *options: object
+    kernel: Callable[..., bool | None], z: Any, weights: Any, threads: int, *options: object
 ) -> Any:
     if weights is None:
         bare = as_samples(z=z)
@@ -113,9 +113,9 @@ def _weighted_mode(
     zs, ws = samples.columns
 
     def checked(offsets: Offsets, out: Array) -> None:
-        if first_negative(ws[offsets[0] : offsets[-1]]) >= 0:  # by piece, to share the threads
+        all_usable = kernel(offsets, zs, ws, *options, out)  # None from a kernel that cannot tell
+        if not all_usable and first_negative(ws[offsets[0] : offsets[-1]]) >= 0:
             refuse_negative("weight", samples.offsets, ws)
-        kernel(offsets, zs, ws, *options, out)
 
     return samples.wrap(run_kernel(checked, samples.offsets, threads=threads))
 

@@ -15,7 +15,8 @@ from zvertex._kernels.adaptive.tracks import (
     pool_of,
 )
 from zvertex._kernels.density import near
-from zvertex._kernels.fsmw import RunSpace, mode_by_weight, run_space
+from zvertex._kernels.fsmw.runs import RunSpace, run_space
+from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
 from zvertex._kernels.jit import inlined_step, kernel, step
 from zvertex._kernels.scans import copy, count_below, longest
 from zvertex._kernels.sort import sort_space
@@ -87,7 +88,9 @@ def _find_candidates(
     for candidate in range(len(found)):
         if n == 0:
             return candidate
-        mode = mode_by_weight(pool.z[:n], pool.weights[:n], fraction, settings.leftmost, runs)
+        mode = mode_by_weight(
+            pool.z[:n], pool.weights[:n], fraction, settings.leftmost, ALL_TRACKS, runs
+        )
         seed = _nearest(pool.z[:n], mode)  # the mode of two distant tracks lies in the void between
         start, stop = near(pool.z[:n], pool.z[seed] - settings.reach, pool.z[seed] + settings.reach)
         z, variances = pool.z[start:stop], pool.variances[start:stop]
@@ -108,10 +111,11 @@ def _find_candidates(
         for feature in range(N_FEATURES):
             row[N_COLUMNS + feature] = features[feature]
             score += coefficients[feature] * features[feature]
+        row[SCORE], best = score, max(best, score)
         # Most of the event's tracks beat a few strays, but never a candidate that is likely right.
-        n_members = math.expm1(features.tracks)
-        row[SCORE] = max(score, min(_lone_score(n_members, n_tracks - n_members), 0.0))
-        best = max(best, score)
+        if score < 0 and 2 * len(z) > n_tracks:
+            n_members = math.expm1(features.tracks)
+            row[SCORE] = max(score, min(_lone_score(n_members, n_tracks - n_members), 0.0))
         # Seeds come roughly in order of weight, so after a few hopeless ones the rest are too.
         n_beaten = n_beaten + 1 if score < best - settings.decisive_lead else 0
         if n_beaten == _HOPELESS_IN_A_ROW:

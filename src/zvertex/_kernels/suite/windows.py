@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._kernels.fsmw import run_length
+from zvertex._kernels.fsmw.runs import run_length
 from zvertex._kernels.jit import at, step, whole
 from zvertex._kernels.scans import lesser, midpoint
 from zvertex._kernels.suite.moments import mean

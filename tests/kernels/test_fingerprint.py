@@ -72,14 +72,14 @@ print(*sorted(f"{cache._name}:{cache._code}" for cache in caches))
 
 @pytest.mark.parametrize(
     ("module", "name", "value"),
-    [("network", "LANES", 4), ("sort", "_BUCKETS", 512), ("scans", "at", int)],
+    [("network", "_WIDE_LANES", 4), ("sort", "_BUCKETS", 512), ("scans", "at", int)],
 )
 def test_a_fingerprint_follows_constants_into_steps_and_intrinsics(
     monkeypatch, module, name, value
 ):
     from zvertex._kernels.fingerprint import fingerprint
-    from zvertex._kernels.fsmw import fsmw
+    from zvertex._kernels.fsmw.find import fsmw_by_weight
 
-    before = fingerprint(fsmw)
+    before = fingerprint(fsmw_by_weight)
     monkeypatch.setattr(f"zvertex._kernels.{module}.{name}", value)
-    assert fingerprint(fsmw) != before
+    assert fingerprint(fsmw_by_weight) != before

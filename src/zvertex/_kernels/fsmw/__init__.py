@@ -1,0 +1,1 @@
+"""The fraction-of-sample mode with weights. docs/definitions.md gives the definition."""

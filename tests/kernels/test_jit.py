@@ -1,0 +1,37 @@
+"""With NUMBA_DISABLE_JIT=1 the kernels run as Python, for debuggers and coverage."""
+
+import json
+
+import numpy as np
+from helpers import DATA, ROOT, python
+
+SCRIPT = f"""
+import json, sys, warnings, awkward as ak, numpy as np, zvertex
+sys.path.insert(0, {str(ROOT / "tests")!r})
+from hostile import hostile_events
+from zvertex._finders.registry import all_methods
+warnings.filterwarnings("error", category=RuntimeWarning, module="zvertex._kernels")
+events = zvertex.read({str(DATA / "ttbar_mu20.root")!r})[:3]
+real, hostile = (events.z, events.pt, events.z_err), hostile_events()
+runs = [(method.name, {{}}) for method in all_methods()]
+runs.append(("fsmw", {{"rule": "count", "power": 2.5}}))
+found = {{
+    f"{{method}} {{settings}}": [
+        z
+        for columns in (real, hostile)
+        for z in zvertex.find(*columns, method=method, config={{method: settings}}).z.tolist()
+    ]
+    for method, settings in runs
+}}
+z, pt = (ak.to_numpy(column[0]) for column in real[:2])
+found["one event"] = [zvertex.fsmw(z, pt), *zvertex.compile_finder()(z, pt)]
+print(json.dumps(found))
+"""
+
+
+def test_every_method_gives_the_same_results():
+    plain = json.loads(python("-c", SCRIPT, NUMBA_DISABLE_JIT="1").stdout)
+    compiled = json.loads(python("-c", SCRIPT).stdout)
+    assert plain.keys() == compiled.keys()
+    for name, expected in compiled.items():
+        np.testing.assert_allclose(plain[name], expected, rtol=1e-9, atol=1e-12, err_msg=name)
