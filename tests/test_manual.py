@@ -10,6 +10,7 @@ from helpers import DATA, ROOT, python
 
 import zvertex
 from zvertex._cli.main import _COMMANDS, build_parser
+from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.registry import METHOD_NAMES, all_methods
 from zvertex._kernels.adaptive.features import FEATURES
 from zvertex._layouts.known import LAYOUTS
@@ -58,7 +59,10 @@ def test_the_manual_names_every_page_setting_feature_and_layout():
         return (ROOT / "docs" / f"{name}.md").read_text()
 
     assert all(f"docs/{other.name}" in PAGES[0].read_text() for other in PAGES[1:])
-    assert all(f"`{p.name}`" in page("tuning") for m in all_methods() for p in m.parameters)
+    for method in all_methods():
+        text = page("multivertex" if method.name == "multivertex" else "tuning")
+        assert all(f"`{parameter.name}`" in text for parameter in method.parameters)
+    assert all(f"`{name}`" in page("multivertex") for name in VETTING.features + RANKING.features)
     assert all(f"`{name}`" in page("methods") for name in METHOD_NAMES)
     assert all(f"`{name}`" in page("definitions") for name in FEATURES)
     assert all(f"`{name}`" in page("input-files") for name in LAYOUTS)
@@ -86,5 +90,11 @@ def test_help_has_an_example_that_parses(name, capsys):
 
 def test_demo(cli):
     output = cli("demo", "--html", "report.html").out
-    assert re.search(r"\nadaptive +8\d\.\d\d ±", output)
+    tuned, compared = output.split("Compared on")
+    assert re.search(r"\nadaptive .* 8\d\.\d\d ±", tuned)
+    ours, theirs = (
+        float(re.search(rf"\n{name} +([\d.]+) ±", compared)[1])
+        for name in ("multivertex", "amvf_z")
+    )
+    assert ours > theirs > 70
     assert "Scan of fraction for fsmw" in Path("report.html").read_text()

@@ -8,7 +8,7 @@ from zvertex._finders.registry import IN_THE_DEMO
 
 EXAMPLE = "zvertex demo --html report.html"
 
-_SAMPLE = "vbfhinv_mu20.root"
+_TO_TUNE_ON, _TO_COMPARE_ON = "vbfhinv_mu20.root", "vbfhinv_mu60.root"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,11 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_force(parser)
 
 
-def _sample() -> Path:
+def _sample(name: str) -> Path:
     """A wheel has it inside the package, and a checkout in data/."""
     package = Path(__file__).parent.parent
-    shipped = package / "_data" / _SAMPLE
-    return shipped if shipped.exists() else package.parent.parent / "data" / _SAMPLE
+    shipped = package / "_data" / name
+    return shipped if shipped.exists() else package.parent.parent / "data" / name
 
 
 def run(arguments: argparse.Namespace) -> object:
@@ -32,18 +32,18 @@ def run(arguments: argparse.Namespace) -> object:
     if arguments.html:
         require_plotting("--html")
         check_output(arguments.html, force=arguments.force)
-    tuning = tune(_sample(), objective="efficiency", tune_weights=True, cut="event % 2 == 0")
+    tuning = tune(_sample(_TO_TUNE_ON), objective="efficiency", tune_weights=True)
     comparison = compare(
-        _sample(), methods=IN_THE_DEMO, config=tuning, references=["amvf_z"], cut="event % 2 == 1"
+        _sample(_TO_COMPARE_ON), methods=IN_THE_DEMO, config=tuning, references=["amvf_z"]
     )
     if arguments.html:
         from zvertex._report.page import write_report
 
         write_report(comparison, arguments.html, force=arguments.force)
     return (
-        "Higgs bosons from vector-boson fusion, decaying invisibly, among 20 other collisions: a\n"
-        "hard case. amvf_z is the answer of ACTS' adaptive multi-vertex finder. These events are\n"
-        "among those behind the adaptive finder's defaults; see docs/accuracy.md for others.\n\n"
-        f"Tuned on the even events:\n\n{tuning}\n\nCompared on the odd events:\n\n{comparison}\n\n"
+        "Higgs bosons from vector-boson fusion, decaying invisibly: a hard case. amvf_z is the\n"
+        "answer of ACTS' adaptive multi-vertex finder.\n\n"
+        f"Tuned on events with 20 other collisions:\n\n{tuning}\n\n"
+        f"Compared on events with 60, from which no method has learnt:\n\n{comparison}\n\n"
         "Next, on a file of your own: zvertex inspect FILE"
     )

@@ -80,6 +80,7 @@ def _huber(s: Settings) -> KernelCall:
 
 _ENTRIES: dict[str, _Entry] = {
     "adaptive": _own("adaptive.AdaptiveMethod"),
+    "multivertex": _own("multivertex.method.MultivertexMethod"),
     "fsmw": _weighted(
         "fsmw.find.fsmw_by_{rule}",
         lambda s: (s["fraction"], s["ties"] == "left"),
@@ -143,7 +144,7 @@ _ENTRIES: dict[str, _Entry] = {
 METHOD_NAMES = tuple(_ENTRIES)
 DEFAULT_METHOD = "adaptive"
 TUNED_BY_DEFAULT = ("adaptive", "fsmw", "histmw", "epdfmw")
-IN_THE_DEMO = (*TUNED_BY_DEFAULT, "fasthisto", "hsm", "median")
+IN_THE_DEMO = ("multivertex", *TUNED_BY_DEFAULT, "fasthisto", "hsm", "median")
 
 
 def method_named(name: object) -> "Method":

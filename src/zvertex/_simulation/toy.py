@@ -17,6 +17,9 @@ _BEAM_SPOT = 50.0  # mm
 _MIN_PT = 0.9  # GeV
 _PILEUP_TRACKS, _UNDERLYING_TRACKS, _HARD_TRACKS = 5.5, 14.0, 8.0  # means per vertex
 _TAIL_SHARE, _TAIL_WIDTH = 0.05, 4.0
+_FAKE_D0 = 1.0  # mm
+_TRACK_FIELDS = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
+_VERTEX_FIELDS = ("true_vertex_z", "true_vertex_n_tracks")
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,36 @@ class Toy:
         shuffled = random.permutation(len(pt))
         order = shuffled[np.argsort(owners[shuffled], kind="stable")]
         counts = np.bincount(owners, minlength=n)
-        lists = {"z": z, "pt": pt, "z_err": error}
+        lists = {"z": z, "pt": pt, "z_err": error, "eta": eta}
+        lists |= _transverse(random, pt, eta, widths, len(fake))
         fields = {k: ak.unflatten(v[order].astype(np.float32), counts) for k, v in lists.items()}
+
+        by_event = np.argsort(np.concatenate([events, vertex_owners]), kind="stable")
+        in_signal = np.bincount(underlying, minlength=n) + np.bincount(hard, minlength=n)
+        true_z = np.concatenate([truth, vertices]).astype(np.float32)
+        n_tracks = np.concatenate([in_signal, in_pileup]).astype(np.int32)
+        for name, values in zip(_VERTEX_FIELDS, (true_z, n_tracks), strict=True):
+            fields[name] = ak.unflatten(values[by_event], 1 + n_pileup)
         return ak.zip(
             fields | {"truth": truth, "n_pileup": n_pileup.astype(np.int32)}, depth_limit=1
         )
+
+
+def _transverse(
+    random: np.random.Generator, pt: Doubles, eta: Doubles, widths: Doubles, n_fakes: int
+) -> dict[str, Doubles]:
+    """Every collision is on the line x = y = 0. The last tracks are the fakes."""
+    n = len(pt)
+    error = np.hypot(0.012, 0.055 / pt * np.cosh(eta) ** 0.5)
+    d0 = random.normal(0, 1, n) * error * widths
+    d0[n - n_fakes :] += random.normal(0, _FAKE_D0, n_fakes)
+    return {
+        "phi": random.uniform(-np.pi, np.pi, n),
+        "d0": d0,
+        "d0_err": error,
+        "cov_d0_z0": np.zeros(n),
+        "charge": random.choice([-1.0, 1.0], n),
+    }
 
 
 def _spectrum(random: np.random.Generator, n: int, scale: float, slope: float) -> Doubles:
@@ -89,7 +117,10 @@ def _spectrum(random: np.random.Generator, n: int, scale: float, slope: float) -
 
 
 def simulate(n_events: int, *, pileup: float = 20, fakes: float = 0.5, seed: int = 0) -> Any:
-    """Toy events: the lists `z`, `pt` and `z_err`, and the numbers `truth` and `n_pileup`.
+    """Toy events, with the numbers `truth` and `n_pileup`.
+
+    Tracks have `z`, `pt`, `z_err`, `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0` and `charge`.
+    `true_vertex_z` and `true_vertex_n_tracks` list every collision, the signal first.
 
     `pileup` and `fakes` are the mean numbers of other collisions and of fake tracks per event. The
     same arguments give the same events.
@@ -106,7 +137,8 @@ def flat_blocks(toy: Toy, *, progress: bool) -> Iterator[dict[str, Any]]:
                 "event": np.arange(first, first + len(block)),
                 "true_z": ak.to_numpy(block.truth),
                 "n_pileup": ak.to_numpy(block.n_pileup),
-                **{f"track_{name}": ak.to_packed(block[name]) for name in ("z", "pt", "z_err")},
+                **{f"track_{name}": ak.to_packed(block[name]) for name in _TRACK_FIELDS},
+                **{name: ak.to_packed(block[name]) for name in _VERTEX_FIELDS},
             }
             first += len(block)
             advance(len(block))

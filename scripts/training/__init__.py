@@ -1,0 +1,1 @@
+"""Training events for the multivertex finder, made from pools of simulated collisions."""

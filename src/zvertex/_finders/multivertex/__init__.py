@@ -1,0 +1,1 @@
+"""The multivertex finder as a method."""

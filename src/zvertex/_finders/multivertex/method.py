@@ -1,0 +1,69 @@
+"""The registry's entry."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from zvertex._arrays.lists import Lists
+from zvertex._arrays.tracks import Tracks
+from zvertex._doubts.doubt import Doubt
+from zvertex._finders.method import Columns, Method
+from zvertex._finders.multivertex.doubts import doubts_about
+from zvertex._finders.multivertex.one_event import for_one_event
+from zvertex._finders.multivertex.run import run
+from zvertex._finders.multivertex.settings import PARAMETERS
+from zvertex._finders.one_event import Vertex
+from zvertex._finders.parameters import Parameter, Settings
+from zvertex._kernels.multivertex.find import ALL_VERTICES, SIGNAL, EventInputs, VertexResult
+from zvertex._kernels.multivertex.tables import Inputs
+
+_OF_THE_SIGNAL = ("z", "z_err", "n_tracks", "sum_pt2", "x", "y")
+
+
+@dataclass(frozen=True)
+class MultivertexMethod(Method):
+    parameters: tuple[Parameter, ...] = PARAMETERS
+
+    reads = (*Inputs._fields, *EventInputs._fields)
+    columns = ("z", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "x", "y", "n_vertices")
+    extras = ("vertices", "track_vertex", "association")
+    learner = "multivertex"
+
+    def run(
+        self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
+    ) -> Columns:
+        found = run(
+            tracks,
+            settings,
+            ALL_VERTICES if extras else SIGNAL,
+            threads,
+            associates="association" in extras,
+        )
+        offsets = found.offsets
+        n_vertices = np.diff(offsets).astype(np.int32)
+        signal = found.rows
+        if extras:
+            signal = np.full((len(tracks), len(VertexResult._fields)), np.nan)
+            signal[n_vertices > 0] = found.rows[offsets[:-1][n_vertices > 0]]
+        best: Columns = {
+            name: signal[:, VertexResult._fields.index(name)].copy() for name in _OF_THE_SIGNAL
+        }
+        best["n_vertex_tracks"] = np.nan_to_num(best["n_tracks"]).astype(np.int32)
+        best |= {"confidence": found.of_events("confidence").copy(), "n_vertices": n_vertices}
+        columns: Columns = {name: best[name] for name in self.columns}
+        if "vertices" in extras:
+            for name in VertexResult._fields:
+                values = found.of_vertices(name).astype(np.int32 if name == "n_tracks" else float)
+                columns[f"vertices.{name}"] = Lists(offsets, values)
+        if "track_vertex" in extras:
+            columns["track_vertex"] = Lists(tracks.offsets, found.track_vertex)
+        if "association" in extras:
+            columns["association"] = Lists(tracks.offsets, found.association)
+        return columns
+
+    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
+        return for_one_event(settings)
+
+    def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
+        return doubts_about(tracks, settings)

@@ -1,0 +1,123 @@
+"""The finder as a function of one event, for numba to compile."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import intrinsic
+
+from zvertex._errors import DataError
+from zvertex._finders.multivertex.settings import kernel_arguments
+from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.parameters import Settings
+from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.multivertex.find import (
+    SIGNAL,
+    EventInputs,
+    EventResult,
+    VertexResult,
+    multivertex,
+)
+from zvertex._kernels.multivertex.network import Networks
+from zvertex._kernels.multivertex.tables import Inputs
+from zvertex._types import Array, Doubles
+from zvertex.estimators._in_numba import as_doubles, can_raise, one_event
+
+_N_EVENT, _N_VERTEX = len(EventResult._fields), len(VertexResult._fields)
+_Z, _Z_ERR = VertexResult._fields.index("z"), VertexResult._fields.index("z_err")
+_CONFIDENCE = EventResult._fields.index("confidence")
+
+
+def _as_read_only(_context: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return impl_ret_borrowed(context, builder, signature.return_type, arguments[0])
+
+    return array.copy(readonly=True)(array), generate
+
+
+# Python passes read-only arrays, and any other type would compile the kernel once more.
+_read_only: Callable[[Array], Array] = intrinsic(_as_read_only)
+
+
+@allocating_step
+def _column(values: Any) -> Array:
+    if values is None:
+        return _read_only(np.empty(0, np.float32))
+    return _read_only(as_doubles(values).astype(np.float32))
+
+
+@allocating_step
+def _fits(values: Any, n: int) -> bool:
+    if values is None:
+        return True
+    return len(values) == n
+
+
+@allocating_step
+def _number(value: Any) -> Doubles:
+    out = np.full(1, np.nan)
+    if value is not None:
+        out[0] = value
+    return _read_only(out)
+
+
+def for_one_event(settings: Settings) -> Callable[..., Vertex]:
+    numbers, (v1, v2, v3), (r1, r2, r3) = kernel_arguments(settings)
+    wanted = uncacheable(SIGNAL)
+
+    def find_vertex(
+        z: Any,
+        pt: Any,
+        z_err: Any = None,
+        eta: Any = None,
+        phi: Any = None,
+        d0: Any = None,
+        d0_err: Any = None,
+        cov_d0_z0: Any = None,
+        charge: Any = None,
+        hint_z: Any = None,
+        hint_z_err: Any = None,
+        beam_x: Any = None,
+        beam_y: Any = None,
+    ) -> Vertex:
+        n = len(z)
+        fits = _fits(z_err, n) and _fits(eta, n) and _fits(phi, n) and _fits(charge, n)
+        fits = fits and _fits(d0, n) and _fits(d0_err, n) and _fits(cov_d0_z0, n)
+        if not fits and can_raise():
+            raise DataError("z and another of the tracks' quantities have different lengths.")
+        offsets, zs, pts = one_event(z, pt, fits)
+        inputs = Inputs(
+            z_err=_column(z_err),
+            eta=_column(eta),
+            phi=_column(phi),
+            d0=_column(d0),
+            d0_err=_column(d0_err),
+            cov_d0_z0=_column(cov_d0_z0),
+            charge=_column(charge),
+        )
+        per_event = EventInputs(
+            beam_x=_number(beam_x),
+            beam_y=_number(beam_y),
+            hint_z=_number(hint_z),
+            hint_z_err=_number(hint_z_err),
+        )
+        events, rows = np.empty((1, _N_EVENT)), np.empty((1, _N_VERTEX))
+        multivertex(
+            offsets,
+            _read_only(zs),
+            _read_only(pts),
+            inputs,
+            per_event,
+            numbers,
+            Networks(v1, v2, v3),
+            Networks(r1, r2, r3),
+            int(wanted[0]),
+            events,
+            rows,
+            np.empty(0, np.int32),
+            np.empty(0),
+        )
+        return Vertex(rows[0, _Z], rows[0, _Z_ERR], events[0, _CONFIDENCE])
+
+    return find_vertex

@@ -1,0 +1,1 @@
+"""The multivertex finder: filter, clustering, vetting, ranking and fit, on tables of float32."""

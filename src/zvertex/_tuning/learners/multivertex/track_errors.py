@@ -1,0 +1,60 @@
+"""Learn the scale of the tracks' errors or, where they have none, the resolution model."""
+
+import numpy as np
+
+from zvertex._arrays.tracks import Tracks
+from zvertex._finders.parameters import Settings
+from zvertex._kernels.multivertex.tracks import TYPICAL_COSH
+from zvertex._tuning.learners.resolution import fit_resolution
+from zvertex._types import Doubles
+
+# The fitted width over the error, on the events that the networks were trained on.
+_CORE, _CORE_WITHOUT_ETA = 0.9, 0.5
+_TOLERANCE = 1.3  # the networks are trained to bear errors that are wrong by this factor
+
+
+def tracks_near_truth(tracks: Tracks, truth: Doubles, reach: float) -> Doubles:
+    """Rows of distance from truth, pT, z error and η, with NaN for what is missing."""
+
+    def column(name: str) -> Doubles:
+        return np.asarray(tracks.columns.get(name, np.full(len(tracks.z), np.nan)), float)
+
+    beam_x, beam_y = (
+        np.repeat(tracks.columns.get(name, np.zeros(len(tracks))), tracks.counts)
+        for name in ("beam_x", "beam_y")
+    )
+    with np.errstate(all="ignore"):
+        along = beam_x * np.cos(column("phi")) + beam_y * np.sin(column("phi"))
+        z = tracks.z + np.nan_to_num(along * np.sinh(column("eta")), posinf=0, neginf=0)
+        distances = z - np.repeat(truth, tracks.counts)
+    near = (np.abs(distances) < reach) & (tracks.pt > 1e-3) & (tracks.pt < 1e6)
+    return np.column_stack(
+        [c[near] for c in (distances, tracks.pt, column("z_err"), column("eta"))]
+    )
+
+
+def learn(rows: Doubles, settings: Settings) -> dict[str, float]:
+    """The settings that should change."""
+    distances, pt, errors, eta = rows.T
+    is_measured, has_eta = (errors > 1e-6) & (errors < 1e3), np.abs(eta) < 8
+    if 2 * is_measured.sum() > len(rows):
+        by_error = np.column_stack([distances[is_measured], 1 / errors[is_measured]])
+        if (model := fit_resolution(by_error, settings["reach"])) is None:
+            return {}
+        scale = np.hypot(model[0] / np.median(errors[is_measured]), model[1]) / _CORE
+        if 1 / _TOLERANCE < scale / settings["track_error_scale"] < _TOLERANCE:
+            return {}
+        return {"track_error_scale": _rounded(scale, 1e-3, 1e3)}
+    cosh = np.where(has_eta, np.cosh(np.where(has_eta, eta, 0)), TYPICAL_COSH)
+    model = fit_resolution(np.column_stack([distances, pt / cosh**1.5]), settings["reach"])
+    if model is None:
+        return {}
+    core = _CORE if 2 * has_eta.sum() > len(rows) else _CORE_WITHOUT_ETA
+    return {
+        "resolution_constant": _rounded(model[0] / _CORE, 0, 100),
+        "resolution_scattering": _rounded(model[1] / core, 0, 100),
+    }
+
+
+def _rounded(value: float, low: float, high: float) -> float:
+    return float(f"{min(max(value, low), high):.3g}")
