@@ -76,6 +76,10 @@ def test_example(example):
     if example.name == "robust_statistics.py":
         truth, hsm = (float(re.search(rf"{w} +([\d.]+)", output)[1]) for w in ("time is", "hsm"))
         assert hsm == pytest.approx(truth, abs=0.6)
+    elif example.name == "pileup.py":
+        # Poisson's own scatter, which a count that knew nothing would have, is 7.7.
+        assert float(re.search(r"to within ([\d.]+)", output)[1]) < 7.5
+        assert float(re.search(r"efficiency ([\d.]+)", output)[1]) > 0.73  # AMVF has 0.70
     else:
         assert float(re.findall(r"efficiency ([\d.]+)", output)[-1]) > 0.78
 

@@ -34,4 +34,6 @@ def test_every_method_gives_the_same_results():
     compiled = json.loads(python("-c", SCRIPT).stdout)
     assert plain.keys() == compiled.keys()
     for name, expected in compiled.items():
-        np.testing.assert_allclose(plain[name], expected, rtol=1e-9, atol=1e-12, err_msg=name)
+        # That one computes in float32, where numpy cannot fuse a product with a sum.
+        tolerance = 1e-4 if name.startswith("multivertex") else 1e-12
+        np.testing.assert_allclose(plain[name], expected, rtol=1e-9, atol=tolerance, err_msg=name)

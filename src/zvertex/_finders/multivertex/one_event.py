@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import intrinsic
 
 from zvertex._errors import DataError
 from zvertex._finders.multivertex.settings import kernel_arguments
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.jit import allocating_step, intrinsic
 from zvertex._kernels.multivertex.find import (
     SIGNAL,
     EventInputs,
@@ -37,7 +36,7 @@ def _as_read_only(_context: Any, array: Any) -> Any:
 
 
 # Python passes read-only arrays, and any other type would compile the kernel once more.
-_read_only: Callable[[Array], Array] = intrinsic(_as_read_only)
+_read_only: Callable[[Array], Array] = intrinsic(_as_read_only, lambda array: array)
 
 
 @allocating_step

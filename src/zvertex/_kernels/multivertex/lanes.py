@@ -9,16 +9,20 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
+
+from zvertex._kernels.jit import intrinsic
+from zvertex._kernels.multivertex import plain_lanes as plain
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any  # one truth value per lane
 
-LANES = 16
+LANES = plain.LANES
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _TRUTHS = ir.VectorType(ir.IntType(1), LANES)
@@ -97,17 +101,17 @@ def _generator(emit: Any) -> Any:
 
 
 def _unary(result: Any, emit: Any) -> Any:
-    return intrinsic(lambda _context, a: (result(a), _generator(emit)))
+    return lambda _context, a: (result(a), _generator(emit))
 
 
 def _binary(emit: Any) -> Any:
-    return intrinsic(lambda _context, a, b: (_LANES(a, b), _generator(emit)))
+    return lambda _context, a, b: (_LANES(a, b), _generator(emit))
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any, flags: Any = ()) -> Any:
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
-    return builder.call(function, values, fastmath=flags)
+    return builder.call(function, values)
 
 
 def _elementwise(name: str) -> Any:
@@ -132,44 +136,44 @@ def _folded(combine: Any) -> Any:
     return _unary(types.float32, emit)
 
 
-def _counted(name: str, *options: Any) -> Any:
-    def emit(builder: Any, mask: Any) -> Any:
-        bits = builder.bitcast(mask, ir.IntType(LANES))
-        number = _call(builder, f"{name}.i{LANES}", bits.type, bits, *options)
-        return builder.zext(number, ir.IntType(64))
-
-    return _unary(types.int64, emit)
+def _count(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(mask, ir.IntType(LANES))
+    return builder.zext(_call(builder, f"ctpop.i{LANES}", bits.type, bits), ir.IntType(64))
 
 
-spread: Callable[[Any], Lanes] = _unary(_LANES, lambda _builder, a: a)
-magnitude: Callable[[Lanes], Lanes] = _elementwise("fabs")
-root: Callable[[Lanes], Lanes] = _elementwise("sqrt")
-floor: Callable[[Lanes], Lanes] = _elementwise("floor")
+def _bits_of(builder: Any, a: Any) -> Any:
+    return builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS)
+
+
+def _from_bits(builder: Any, a: Any) -> Any:
+    return builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS)
+
+
+def _counting_from(builder: Any, a: Any) -> Any:
+    return builder.fadd(a, _FLOATS([float(i) for i in range(LANES)]))
+
+
+spread: Callable[[Any], Lanes] = intrinsic(_unary(_LANES, lambda _builder, a: a), plain.spread)
+magnitude: Callable[[Lanes], Lanes] = intrinsic(_elementwise("fabs"), np.abs)
+root: Callable[[Lanes], Lanes] = intrinsic(_elementwise("sqrt"), np.sqrt)
+floor: Callable[[Lanes], Lanes] = intrinsic(_elementwise("floor"), np.floor)
 # Where the first is NaN, these give the second.
-lesser: Callable[[Lanes, Lanes], Lanes] = _binary(_extreme("<"))
-greater: Callable[[Lanes, Lanes], Lanes] = _binary(_extreme(">"))
-total: Callable[[Lanes], float] = _folded(lambda builder, a, b: builder.fadd(a, b))
-greatest: Callable[[Lanes], float] = _folded(_extreme(">"))
-count: Callable[[Mask], int] = _counted("ctpop")
-first_lane: Callable[[Mask], int] = _counted("cttz", ir.IntType(1)(0))  # LANES if there is none
+lesser = intrinsic(_binary(_extreme("<")), plain.lesser)
+greater = intrinsic(_binary(_extreme(">")), plain.greater)
+total: Callable[[Lanes], float] = intrinsic(_folded(lambda b, x, y: b.fadd(x, y)), plain.total)
+greatest: Callable[[Lanes], float] = intrinsic(_folded(_extreme(">")), plain.greatest)
+count: Callable[[Mask], Any] = intrinsic(_unary(types.int64, _count), np.count_nonzero)
 # A float's bits read as a whole number, and back.
-bits_of: Callable[[Lanes], Lanes] = _unary(
-    _LANES, lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS)
-)
-from_bits: Callable[[Lanes], Lanes] = _unary(
-    _LANES, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS)
-)
-# start, start + 1, ...
-counting_from: Callable[[Any], Lanes] = _unary(
-    _LANES, lambda builder, a: builder.fadd(a, _FLOATS([float(i) for i in range(LANES)]))
-)
+bits_of = intrinsic(_unary(_LANES, _bits_of), plain.bits_of)
+from_bits = intrinsic(_unary(_LANES, _from_bits), plain.from_bits)
+counting_from = intrinsic(_unary(_LANES, _counting_from), plain.counting_from)
 
 
 def _where(_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return _LANES(mask, chosen, otherwise), _generator(lambda builder, *a: builder.select(*a))
 
 
-where: Callable[[Mask, Lanes, Lanes], Lanes] = intrinsic(_where)
+where = intrinsic(_where, plain.where)
 
 
 def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
@@ -201,5 +205,5 @@ def _store(_context: Any, table: Any, row: Any, start: Any, value: Any) -> Any:
 
 
 # `table[row, start : start + LANES]` of a contiguous float32 table. Bounds are not checked.
-load: Callable[[Any, int, int], Lanes] = intrinsic(_load)
-store: Callable[[Any, int, int, Lanes], None] = intrinsic(_store)
+load = intrinsic(_load, plain.load)
+store = intrinsic(_store, plain.store)
