@@ -3,8 +3,10 @@
 import dataclasses
 import inspect
 import json
+from pathlib import Path
 
 import numpy as np
+import pytest
 from helpers import DATA, EXPECTED, metadata, vertices
 
 import zvertex
@@ -14,6 +16,7 @@ from zvertex._cli.main import build_parser
 from zvertex._finders.one_event import Vertex
 from zvertex._finders.registry import all_methods
 from zvertex._scoring.signal import Difference, Scores
+from zvertex._scoring.vertices import VertexScores
 
 
 def describe(name, thing):
@@ -37,7 +40,7 @@ def public_surface():
     for module in (zvertex, zvertex.estimators, zvertex.studies, zvertex.plot):
         for name in module.__all__:
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
-    for result in (FindSummary, Scores, Difference, Vertex):
+    for result in (FindSummary, Scores, Difference, VertexScores, Vertex):
         yield from describe(f"result {result.__name__}", result)
     yield from (f"option {name}" for name in Options.__annotations__)
     yield from (f"study {name}" for name in zvertex.studies.NAMES)
@@ -69,3 +72,24 @@ def test_those_settings_still_give_the_stored_vertices():
     assert before.keys() <= after.keys()
     assert before["inputs"][0].keys() <= after["inputs"][0].keys()
     assert before["settings"].items() <= after["settings"].items()
+
+
+def assert_within(old, new, path=""):
+    if isinstance(old, dict):
+        for key in old.keys() - {"zvertex_version", "path"}:
+            assert_within(old[key], new[key], f"{path}/{key}")
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_within(*pair, path)
+    elif path.endswith("seconds_per_event"):
+        assert type(old) is type(new)
+    else:
+        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old), path
+
+
+def test_scores_of_format_1_keep_every_key_and_value():
+    stored = json.loads((EXPECTED / "scores_v1.json").read_text())
+    methods = [name for name in stored["methods"] if name not in stored["references"]]
+    now = zvertex.compare(DATA / "zmumu_mu60.root", methods=methods, references=["amvf_z"])
+    now.save_json("now.json")
+    assert_within(stored, json.loads(Path("now.json").read_text()))

@@ -5,7 +5,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import DATA, flat, write_tree
+from helpers import DATA, EXPECTED, flat, write_tree
 from matplotlib.figure import Figure
 
 import zvertex
@@ -78,6 +78,38 @@ def test_efficiency_by_multiplicity_brackets_the_table(comparison, ax):
     shares = plot.efficiency_by_multiplicity(comparison, ax=ax).lines[0].get_ydata()
     assert len(shares) >= 4
     assert min(shares) < 100 * comparison.scores["fsmw"].efficiency < max(shares)
+
+
+def test_an_event_display_marks_every_vertex(vbf, ax):
+    lists = {"true_vertices": [-200.0, 1.0, np.nan], "vertices": {"mine": [3.0, 9.0], "own": []}}
+    plot.event(vbf.z[0], vbf.pt[0], found={"mine": 3.0}, ax=ax, **lists)
+    assert [list(line.get_xdata()) for line in ax.lines] == [[-200, 1], [3, 9], [3], []]
+    assert ax.get_xlim()[0] < -200
+    assert [text.get_text() for text in ax.get_legend().texts] == ["all true", "mine", "own"]
+    with pytest.raises(zvertex.DataError, match="one list of z"):
+        plot.event(vbf.z[0], vbf.pt[0], true_vertices=vbf.z, ax=ax)
+
+
+def test_tuning_curves_have_bands_unless_their_file_is_older(vbf, ax):
+    tuning = zvertex.tune(vbf, methods=["fsmw"], objective="efficiency")
+    (band,) = plot.tuning_curve(tuning, "fsmw", ax=ax).collections
+    top = band.get_paths()[0].vertices[:, 1].max() - max(ax.lines[0].get_ydata())
+    assert top == pytest.approx(
+        100 * tuning.tuning["fsmw"]["training"]["efficiency_error"], rel=0.1
+    )
+    old = plot.tuning_curve(EXPECTED / "settings_v1.json", "fsmw", ax=Figure().add_subplot())
+    assert len(old.lines[0].get_xdata()) > 3
+    assert not old.collections
+
+
+def test_plots_of_what_was_not_scored_say_why(comparison, ax):
+    for draw, reason in (
+        (plot.pulls, "gives z_err"),
+        (plot.calibration, "gives a confidence"),
+        (plot.all_vertices, "need true_vertex_z"),
+    ):
+        with pytest.raises(zvertex.UsageError, match=reason):
+            draw(comparison, ax=ax)
 
 
 def test_an_event_display_holds_all_the_pt(vbf, ax):

@@ -17,11 +17,14 @@ def test_curves_are_what_separate_passes_give(vbf):
     settings, record = tuning.methods["fsmw"], tuning.tuning["fsmw"]
     assert list(record["curves"]) == ["fraction", "power", "cap"]
     for name, curve in record["curves"].items():
-        for value, efficiency, rmse in zip(*curve.values(), strict=True):
+        for value, efficiency, rmse, *errors in zip(*curve.values(), strict=True):
             config = {"fsmw": settings | {name: value}}
             misses = zvertex.find(vbf.z, vbf.pt, method="fsmw", config=config).z - vbf.truth
             assert efficiency == pytest.approx(ak.mean(abs(misses) <= 0.5), abs=1e-6)
             assert rmse == pytest.approx(np.sqrt(ak.mean(misses**2)), abs=1e-6)
+            squares = ak.to_numpy(misses) ** 2
+            plain = np.std(squares <= 0.25), np.std(squares) / (2 * rmse)
+            assert errors == pytest.approx(np.array(plain) / len(vbf) ** 0.5, rel=0.1)
     assert record["cross_validated"]["efficiency"] > record["before_tuning"]["efficiency"] + 0.03
 
 

@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
-
-import numpy as np
 
 from zvertex import _checks
 from zvertex._arrays.events import Needs
-from zvertex._batch.batch import Batch, open_batch
-from zvertex._batch.chunks import Result
+from zvertex._arrays.quantities import Per, names_per
+from zvertex._batch.batch import open_batch
 from zvertex._batch.keywords import Options
-from zvertex._comparing.job import CompareJob, worth_showing
-from zvertex._comparing.result import Comparison, Display
-from zvertex._comparing.rows import EventRows, Growing
+from zvertex._comparing.gathering import Gathered
+from zvertex._comparing.given import Given
+from zvertex._comparing.job import CompareJob
+from zvertex._comparing.result import Comparison
 from zvertex._errors import DataError
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex._finders.finder import Finder
 from zvertex._finders.registry import METHOD_NAMES, method_names
-from zvertex._scoring.signal import difference, is_right, score
+from zvertex._scoring.signal import difference, score
+from zvertex._scoring.weights import check_total, effective_count, square_sum, weight_if_any
 
 
 def compare(
@@ -36,6 +37,10 @@ def compare(
     `references` are vertices that the source already has, as branch expressions or field names;
     each is scored too, and every method is set against it event by event. A vertex within
     `window` mm of truth is right. Events without truth are counted and left out.
+
+    The option `weight`, or a field of that name, weights the events. Where the source has
+    `true_vertex_z`, methods that find every vertex are scored on all of them too, and so is the
+    experiment's list `own_vertex_z`.
     """
     names = method_names(methods, METHOD_NAMES)
     window = _checks.number("window", window, above=0)
@@ -43,9 +48,10 @@ def compare(
     texts = tuple(dict.fromkeys([references] if isinstance(references, str) else references or ()))
     labels = [f"{text} (reference)" if text in METHOD_NAMES else text for text in texts]
     job = CompareJob(tuple(Finder(name, settings.settings(name)) for name in names), window)
-    reads = tuple(name for finder in job.finders for name in finder.entry.reads)
-    with open_batch(source, Needs(reads, ("truth",), texts), options) as batch:
-        gathered = _Gathered(batch, job, [*names, *labels])
+    reads = [*(name for f in job.finders for name in f.entry.reads), *weight_if_any(source)]
+    reads += names_per(Per.VERTEX)
+    with open_batch(source, Needs(tuple(reads), ("truth",), texts), options) as batch:
+        gathered = Gathered(batch, job, [*names, *labels])
         if not gathered.n_events:
             raise DataError(
                 f"{batch.describe()}: none of its {gathered.n_without_truth} events has a true "
@@ -53,19 +59,31 @@ def compare(
             )
         rows = gathered.rows
         rows.held |= {name: column.filled() for name, column in gathered.columns.items()}
+        if (weights := rows.held.get("weight")) is not None:
+            check_total(weights.sum(), square_sum(weights), batch.describe())
         misses = rows.held.pop("z")
         misses -= rows["truth"]
         residuals = dict(zip([*names, *labels], misses, strict=True))
         timing = dict(zip(names, (gathered.seconds / gathered.n_events).tolist(), strict=True))
-        scores = {n: score(r, window, timing.get(n, math.nan)) for n, r in residuals.items()}
+        scores = {
+            n: score(r, window, timing.get(n, math.nan), weights) for n, r in residuals.items()
+        }
+        for name, pulls in gathered.pulls.items():
+            width, error = pulls.bins.core_width()
+            scores[name] = replace(scores[name], pull_width=width, pull_width_error=error)
         n_found = gathered.n_events - min(scores[name].n_failed for name in names)
         batch.warn_if_few_found(n_found, gathered.n_events)
     return Comparison(
         scores=scores,
         differences={
-            label: {name: difference(residuals[name], residuals[label], window) for name in names}
+            label: {
+                name: difference(residuals[name], residuals[label], window, weights)
+                for name in names
+            }
             for label in labels
         },
+        vertex_scores={name: tally.scores() for name, tally in gathered.vertices.items()},
+        n_effective=float(gathered.n_events) if weights is None else effective_count(weights),
         residuals=residuals,
         events=rows,
         window=window,
@@ -73,34 +91,9 @@ def compare(
         config=settings,
         inputs=batch.records(),
         _displays=gathered.displays,
+        _pulls=gathered.pulls,
+        _calibrations=gathered.calibrations,
+        _vertex_sums={name: tally.distributions() for name, tally in gathered.vertices.items()},
+        _lacks_n_tracks=gathered.lacks_n_tracks,
+        _given=Given.of(source, config, options),
     )
-
-
-class _Gathered:
-    def __init__(self, batch: Batch, job: CompareJob, names: list[str]) -> None:
-        self.columns = {name: Growing(batch.n_events) for name in ("z", "truth", "n_tracks")}
-        self.rows = EventRows()
-        self.displays: list[Display] = []
-        self.n_events = self.n_without_truth = 0
-        self.seconds = np.zeros(len(job.finders))
-        for part in batch.results(job):
-            for name, column in self.columns.items():
-                column.add(part[name])
-            file_index = int(part["file_index"])
-            self.rows.add_entries(file_index, part["entry"])
-            self.n_events += len(part["truth"])
-            self.n_without_truth += int(part["n_without_truth"])
-            self.seconds += part["seconds"]
-            source = batch.inputs[file_index].name if batch.inputs else "the array"
-            self._add_displays(part, source, names, job.window)
-
-    def _add_displays(self, part: Result, source: str, names: list[str], window: float) -> None:
-        displays, offsets = self.displays, part["shown_offsets"]
-        for event, start, stop in zip(part["shown"], offsets, offsets[1:], strict=False):
-            z, pt = part["shown_tracks"][:, start:stop]
-            truth = float(part["truth"][event])
-            found = dict(zip(names, part["z"][:, event].tolist(), strict=True))
-            right = bool(is_right(np.array(found[names[0]] - truth), window))
-            displays.append(Display(source, int(part["entry"][event]), z, pt, truth, found, right))
-        hits = np.array([display.is_right for display in displays], bool)
-        self.displays = [displays[i] for i in worth_showing(hits, np.ones_like(hits))]

@@ -6,14 +6,18 @@ from html import escape
 from textwrap import fill
 from typing import Any
 
-from zvertex._comparing.histograms import histograms_of
-from zvertex._comparing.tables import difference_table, score_table
+from zvertex._comparing import histograms
+from zvertex._comparing.given import Given
+from zvertex._comparing.tables import difference_table, score_table, vertex_table
 from zvertex._disk.outputs import PathLike, atomic_output, strict_json, write_text
 from zvertex._display.table import Table
 from zvertex._errors import UsageError, printable
 from zvertex._finders.config import Config
 from zvertex._finders.registry import METHOD_NAMES, method_named
+from zvertex._scoring.claims import Calibration, Pulls
+from zvertex._scoring.pairing import MATCH
 from zvertex._scoring.signal import Difference, Scores
+from zvertex._scoring.vertices import VertexScores
 from zvertex._types import Array, Doubles
 from zvertex._version import __version__
 from zvertex._writing.tables import column_name, new_root_file
@@ -32,6 +36,8 @@ class Display:
     truth: float
     found: Mapping[str, float]
     is_right: bool  # for the first method
+    true_vertices: Doubles | None
+    vertices: Mapping[str, Doubles]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +46,9 @@ class Comparison:
 
     `scores[name]` and `residuals[name]` (found minus true z, NaN if none) are there for each method
     and reference, and `differences[reference][method]` for each pair. `events` holds the arrays
-    `truth`, `n_tracks`, `file_index` and `entry`, in step with the residuals.
+    `truth`, `n_tracks`, `file_index` and `entry`, and `weight` if there is one, in step with the
+    residuals. `n_effective` is (Σw)² / Σw². If the source has every true vertex, `vertex_scores`
+    has each method that finds them all, and the experiment's list as "own_vertex_z".
     """
 
     scores: Mapping[str, Scores]
@@ -51,20 +59,43 @@ class Comparison:
     n_without_truth: int
     config: Config
     inputs: Sequence[Mapping[str, Any]]
+    vertex_scores: Mapping[str, VertexScores]
+    n_effective: float
     _displays: Sequence[Display]
+    _pulls: Mapping[str, Pulls]
+    _calibrations: Mapping[str, Calibration]
+    _vertex_sums: Mapping[str, Mapping[str, Doubles]]
+    _lacks_n_tracks: bool
+    _given: Given
+
+    @property
+    def _is_weighted(self) -> bool:
+        return "weight" in self.events
 
     def histograms(self) -> dict[str, Any]:
         """`hist.Hist` objects named like "fsmw/core", which add to those of any other comparison.
 
         Each method has the residuals' `core` and `tails`, their absolute `distance`, and the track
         `multiplicity` of all events and (`multiplicity_right`) of those that it gets right.
+        docs/comparing.md lists those of pulls, of confidence and of all vertices.
         """
-        return histograms_of(self.residuals, self.events["n_tracks"], self.window)
+        names = dict.fromkeys([*self.scores, *self.vertex_scores])
+        return {f"{n}/{kind}": h for n in names for kind, h in self._histograms_of(n).items()}
+
+    def _histograms_of(self, name: str) -> dict[str, Any]:
+        found, is_weighted = dict[str, Any](), self._is_weighted
+        if name in self.residuals:
+            found |= histograms.signal_histograms(self.residuals[name], self.events, self.window)
+        if name in self._pulls:
+            found["pull"] = histograms.pull_histogram(self._pulls[name], is_weighted)
+        if name in self._calibrations:
+            found |= histograms.confidence_histograms(self._calibrations[name], is_weighted)
+        return found | histograms.vertex_histograms(self._vertex_sums.get(name, {}), is_weighted)
 
     def save_histograms(self, path: PathLike, *, force: bool = False) -> None:
         """Write `histograms()` to a ROOT file, a folder for each method."""
         folders: dict[str, str] = {}
-        for name in self.scores:
+        for name in dict.fromkeys([*self.scores, *self.vertex_scores]):
             folder = column_name(name)
             folders[name] = f"{folder}_{len(folders)}" if folder in folders.values() else folder
         with atomic_output(path, force=force) as partial, new_root_file(partial) as file:
@@ -86,8 +117,11 @@ class Comparison:
             "window": self.window,
             "n_events": len(self.events["truth"]),
             "n_without_truth": self.n_without_truth,
+            "n_effective": self.n_effective,
+            "sum_of_weights": float(self.events["weight"].sum()) if self._is_weighted else None,
             "references": list(self.differences),
             "methods": methods,
+            "all_vertices": {name: asdict(s) for name, s in self.vertex_scores.items()},
             "inputs": list(self.inputs),
         }
         write_text(path, strict_json(document) + "\n", force=force)
@@ -110,13 +144,32 @@ class Comparison:
         left_out = f"; {self.n_without_truth:,} more, cut away or without truth, are left out"
         own = ", ".join(name for name in self.scores if name in self.config.methods)
         return [
-            f"{len(self.events['truth']):,} events{left_out * bool(self.n_without_truth)}. "
+            f"{self._sample()}{left_out * bool(self.n_without_truth)}. "
             f"Efficiency is within {self.window:g} mm; core is 1.4826 MAD. "
             + (f"Given settings for {own}." if own else "Default settings."),
             score_table(self.scores, notes),
             *(f"* {', '.join(names)}: {note}." for note, names in by_note.items()),
             *(difference_table(name, pairs) for name, pairs in self.differences.items()),
+            *self._vertex_parts(),
         ]
+
+    def _sample(self) -> str:
+        n_events = f"{len(self.events['truth']):,}"
+        if self._is_weighted:
+            return f"{n_events} weighted events ({self.n_effective:,.0f} effective)"
+        return f"{n_events} events"
+
+    def _vertex_parts(self) -> list[str | Table]:
+        if not self.vertex_scores:
+            return []
+        counted = (
+            "Without true_vertex_n_tracks, efficiency is of every true vertex, even one that left "
+            "no track."
+            if self._lacks_n_tracks
+            else "Efficiency is of the true vertices with two or more tracks."
+        )
+        about = f"All vertices, paired with true ones within {MATCH:g} mm. {counted}"
+        return [about, vertex_table(self.vertex_scores)]
 
     def __repr__(self) -> str:
         return "\n\n".join(

@@ -52,6 +52,9 @@ class EventRows(Mapping[str, Array]):
         shifts = np.concatenate(firsts) - (np.cumsum(sizes) - sizes)
         return self.held.setdefault(name, np.repeat(shifts, sizes) + np.arange(sizes.sum()))
 
+    def __contains__(self, name: object) -> bool:
+        return name in list(self)
+
     def __iter__(self) -> Iterator[str]:
         return iter(dict.fromkeys([*self.held, "file_index", "entry"]))
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from zvertex._display.table import Table
 from zvertex._scoring.signal import Difference, Scores
+from zvertex._scoring.vertices import VertexScores
 
 
 def plus_minus(value: float, error: float, sign: str = "") -> str:
@@ -62,4 +63,25 @@ def difference_table(reference: str, differences: Mapping[str, Difference]) -> T
         ]
         for name, d in differences.items()
     ]
+    return Table(header, rows)
+
+
+def vertex_table(scores: Mapping[str, VertexScores]) -> Table:
+    header = ["all vertices", "efficiency %", "spurious %", "core µm", "found/event", "events"]
+    rows = [
+        [
+            name,
+            plus_minus(100 * s.efficiency, 100 * s.efficiency_error),
+            plus_minus(100 * s.spurious_rate, 100 * s.spurious_rate_error),
+            plus_minus(1000 * s.core_resolution, 1000 * s.core_resolution_error),
+            f"{s.n_found / s.n_events:.1f}",
+            f"{s.n_events:,}",
+        ]
+        for name, s in scores.items()
+    ]
+    if any(math.isfinite(s.efficiency_difference) for s in scores.values()):
+        header.insert(2, "over own, points")
+        for row, s in zip(rows, scores.values(), strict=True):
+            gain = 100 * s.efficiency_difference, 100 * s.efficiency_difference_error
+            row.insert(2, plus_minus(*gain, "+"))
     return Table(header, rows)

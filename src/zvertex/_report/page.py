@@ -1,10 +1,10 @@
-"""One page with a comparison's scores, distributions, tuning curves and event displays."""
+"""One page with what a comparison comes to, and its scores, distributions, scans and events."""
 
 import base64
 import contextlib
 import io
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -15,6 +15,8 @@ from zvertex._comparing.result import Comparison, Display, check_comparison
 from zvertex._disk.outputs import PathLike, check_output, write_text
 from zvertex._display.figures import new_figure, require_plotting
 from zvertex._errors import UsageError, printable
+from zvertex._report.command import SETTINGS_FILE, command_for
+from zvertex._report.conclusion import findings, headline, ranked_methods
 from zvertex._version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -29,11 +31,15 @@ def write_report(comparison: Comparison, path: PathLike, *, force: bool = False)
     style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
     names = [Path(source["path"]).name for source in comparison.inputs] or ["events in memory"]
     subject = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+    shown = _shown(comparison)
     sections = {
+        "Conclusion": _conclusion(comparison),
         "Scores": comparison._repr_html_(),
-        "Residuals and efficiency": _distributions(comparison),
+        "Residuals and efficiency": _distributions(comparison, shown),
+        "Uncertainty and confidence": _claims(comparison, shown),
+        "All vertices": _all_vertices(comparison, shown),
         "Tuning": _tuning(comparison),
-        "Events": "".join(_display(comparison, each) for each in comparison._displays),
+        "Events": "".join(_display(comparison, each, shown) for each in comparison._displays),
         "Inputs and settings": _provenance(comparison),
     }
     body = "".join(f"<h2>{title}</h2>\n{html}\n" for title, html in sections.items() if html)
@@ -64,23 +70,80 @@ def _figure(
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
 
 
-def _distributions(comparison: Comparison) -> str:
-    figures = [
-        _figure(partial(plot.residuals, comparison), "The core: precision on the right vertex."),
-        _figure(
-            partial(plot.residuals, comparison, tails=True),
-            "The tails: wrong vertices, which dominate bias and RMSE.",
-        ),
-        _figure(
-            partial(plot.efficiency_by_multiplicity, comparison),
-            "Efficiency against track multiplicity, with 68% intervals.",
-        ),
-        _figure(
-            partial(plot.efficiency_by_window, comparison),
-            "Efficiency against the matching window; the dotted line is the table's.",
-        ),
+def _grid(figures: Iterable[str]) -> str:
+    html = "".join(figures)
+    return html and f'<div class="grid">{html}</div>'
+
+
+def _shown(comparison: Comparison) -> list[str]:
+    """The names in the plots: the first methods, the two best, and all that give more than z."""
+    more = [*comparison._pulls, *comparison._calibrations, *comparison.vertex_scores]
+    wanted = {*comparison._leading(), *ranked_methods(comparison)[:2], *more}
+    return [
+        n for n in dict.fromkeys([*comparison.scores, *comparison.vertex_scores]) if n in wanted
     ]
-    return f'<div class="grid">{"".join(figures)}</div>'
+
+
+def _conclusion(comparison: Comparison) -> str:
+    best = ranked_methods(comparison)[0]
+    items = "".join(f"<li>{_text(finding)}</li>" for finding in findings(comparison))
+    html = f'<p class="verdict">{_text(headline(comparison))}</p>' + (items and f"<ul>{items}</ul>")
+    if comparison.scores[best].efficiency > 0:
+        command = command_for(comparison, best)
+        html += f"<p>To run {best} as it ran here:</p><pre>{_text(command.text)}</pre>"
+        if command.settings:
+            html += (
+                f"<details><summary>Save this as {SETTINGS_FILE} first, or name the settings file "
+                f"that holds it.</summary><pre>{_text(command.settings)}</pre></details>"
+            )
+    note = "Differences are paired, event by event. Significant is over 3 standard errors."
+    return html + (items and f'<p class="quiet">{note}</p>')
+
+
+def _distributions(comparison: Comparison, shown: list[str]) -> str:
+    plots: dict[str, Callable[..., object]] = {
+        "The core: precision on the right vertex.": plot.residuals,
+        "The tails: wrong vertices, which dominate bias and RMSE.": partial(
+            plot.residuals, tails=True
+        ),
+        "Efficiency against track multiplicity, with 68% intervals.": (
+            plot.efficiency_by_multiplicity
+        ),
+        "Efficiency against the matching window; the dotted line is the table's.": (
+            plot.efficiency_by_window
+        ),
+    }
+    return _grid(_figure(partial(f, comparison, methods=shown), text) for text, f in plots.items())
+
+
+def _claims(comparison: Comparison, shown: list[str]) -> str:
+    figures = []
+    if comparison._pulls:
+        caption = "Pulls of the right vertices. A width above 1 means that z_err is too small."
+        figures.append(_figure(partial(plot.pulls, comparison, methods=shown), caption))
+    if comparison._calibrations:
+        caption = "Calibration of confidence. Below the diagonal, a method is too sure of itself."
+        figures.append(_figure(partial(plot.calibration, comparison, methods=shown), caption))
+    return _grid(figures)
+
+
+def _all_vertices(comparison: Comparison, shown: list[str]) -> str:
+    scores = {
+        "efficiency": "The share of true vertices that are found",
+        "spurious_rate": "The share of found vertices without a true partner",
+        "core_resolution": "The resolution of the paired vertices",
+    }
+    variables = {"pileup": "pile-up", "neighbour": "the distance between true neighbours"}
+    return _grid(
+        _figure(
+            partial(plot.all_vertices, comparison, score, against=against, methods=shown),
+            f"{subject}, against {variable}.",
+            (5.6, 3.2),
+        )
+        for score, subject in scores.items()
+        for against, variable in variables.items()
+        if comparison.vertex_scores
+    )
 
 
 def _tuning(comparison: Comparison) -> str:
@@ -96,13 +159,14 @@ def _tuning(comparison: Comparison) -> str:
         return "<p>No scans to show. Run zvertex tune, and give its file with --config.</p>"
     return (
         '<p class="quiet">Scores on the tuning sample, along each setting with the others at their '
-        "chosen values. The choice prefers a broad optimum to a lone spike.</p>"
+        "chosen values. The choice prefers a broad optimum to a lone spike. A band is one standard "
+        "error; neighbouring points share their events, so they differ by less.</p>"
         f'<div class="grid small">{"".join(figures)}</div>'
     )
 
 
-def _display(comparison: Comparison, display: Display) -> str:
-    found = {name: display.found[name] for name in comparison._leading()}
+def _display(comparison: Comparison, display: Display, shown: list[str]) -> str:
+    found = {name: display.found[name] for name in shown if name in display.found}
     leader, answer = next(iter(found.items()))
     miss = abs(answer - display.truth)
     verdict = (
@@ -112,13 +176,15 @@ def _display(comparison: Comparison, display: Display) -> str:
         if math.isnan(miss)
         else f"misses by {miss:.1f} mm"
     )
-    draw = partial(plot.event, display.z, display.pt, truth=display.truth, found=found)
+    lists: dict[str, Any] = {"true_vertices": display.true_vertices, "vertices": display.vertices}
+    draw = partial(plot.event, display.z, display.pt, truth=display.truth, found=found, **lists)
+    whole = "The whole event, weighted by pT." + " Ticks mark every vertex." * any(display.vertices)
     zoom = 1.5 * comparison.window
     others = ", ".join(f"{n} {z:.3f}" for n, z in display.found.items() if n not in found)
     title = f"{Path(display.source).name}, entry {display.entry}: {leader} {verdict}"
     return (
         f"<h3>{_text(title)}</h3>"
-        f'<div class="grid">{_figure(draw, "The whole event, weighted by pT.", (5.6, 3.2))}'
+        f'<div class="grid">{_figure(draw, whole, (5.6, 3.2))}'
         f"{_figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', (5.6, 3.2))}</div>"
         + (f'<p class="quiet">Truth {display.truth:.3f} mm; {_text(others)}.</p>' if others else "")
     )
@@ -142,10 +208,11 @@ def _provenance(comparison: Comparison) -> str:
 
 def _describe_input(source: Mapping[str, Any]) -> str:
     cuts = "".join(f"; cut {cut}" for cut in source["cuts"])
+    weight = f"; weight = {source['weight']}" if source["weight"] else ""
     return (
         f"{source['path']}: {source['n_events']:,} events in {source['tree']}; z = {source['z']} "
         f"[{source['length_unit']}]; pT = {source['pt']} [{source['momentum_unit']}]; "
-        f"truth = {source['truth']}{cuts}"
+        f"truth = {source['truth']}{weight}{cuts}"
     )
 
 

@@ -1,4 +1,4 @@
-"""Scores of found vertices against truth."""
+"""Scores of the signal vertex against truth."""
 
 import math
 from collections.abc import Callable
@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zvertex._kernels.suite.moments import MAD_TO_SIGMA
+from zvertex._scoring.cores import core_width
+from zvertex._scoring.shares import counted_share, weighted_share
+from zvertex._scoring.weights import effective_count, square_sum, unless_equal
 from zvertex._types import Array, Doubles
 
-_ONE_SIGMA_TAIL = 0.15865525393145707
 _BLOCK = 1 << 16
 
 
@@ -19,7 +20,8 @@ class Scores:
 
     `n_events` have truth. `n_failed` of them got no vertex: they count against `efficiency` and
     are left out of the lengths. Each `_error` is one standard error. `efficiency_low` and
-    `efficiency_high` bound the 68% Clopper-Pearson interval.
+    `efficiency_high` bound the 68% Clopper-Pearson interval. `pull_width` is the core of the right
+    vertices' residuals over `z_err`, for a method that gives one. Counts are never weighted.
     """
 
     bias: float
@@ -37,6 +39,8 @@ class Scores:
     n_events: int
     n_failed: int
     seconds_per_event: float
+    pull_width: float = math.nan
+    pull_width_error: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -53,55 +57,63 @@ def is_right(residuals: Doubles, window: float) -> Array:
     return (residuals <= window) & (residuals >= -window)
 
 
-def efficiency_interval(passed: Array, total: Array) -> tuple[Doubles, Doubles]:
-    from scipy.special import betaincinv
-
-    low = betaincinv(np.maximum(passed, 1), total - passed + 1, _ONE_SIGMA_TAIL)
-    high = betaincinv(passed + 1, np.maximum(total - passed, 1), 1 - _ONE_SIGMA_TAIL)
-    return np.where(passed == 0, 0.0, low), np.where(passed == total, 1.0, high)
-
-
-def core_width(residuals: Doubles, *, in_place: bool = False) -> tuple[float, float]:
-    """1.4826 MAD, and its error from the order statistics around it."""
-    if len(residuals) < 2:
-        return math.nan, math.nan
-    step = 0.5 / math.sqrt(len(residuals))
-    deviations = residuals if in_place else residuals.copy()
-    deviations -= np.median(deviations, overwrite_input=True)
-    np.abs(deviations, out=deviations)
-    levels = [0.5 - step, 0.5, 0.5 + step]
-    low, middle, high = MAD_TO_SIGMA * np.quantile(deviations, levels, overwrite_input=True)
-    return float(middle), float(high - low) / 2
-
-
 def _mean_and_error(
-    values: Array, term: Callable[[Array], Array] = np.asarray
+    values: Array, weights: Doubles | None, term: Callable[[Array], Array] = np.asarray
 ) -> tuple[float, float]:
     """Of term(values), block by block, so that no array as long as they are is made."""
     n = len(values)
     if n < 2:
         return float(term(values)[0]) if n else math.nan, math.nan
-    blocks = [values[start : start + _BLOCK] for start in range(0, n, _BLOCK)]
-    mean = sum(term(block).sum() for block in blocks) / n
-    variance = sum(((term(block) - mean) ** 2).sum() for block in blocks) / (n - 1)
-    return float(mean), math.sqrt(variance) / math.sqrt(n)
+    blocks = [slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)]
+    if weights is None:
+        mean = sum(term(values[block]).sum() for block in blocks) / n
+        variance = sum(((term(values[block]) - mean) ** 2).sum() for block in blocks) / (n - 1)
+        return float(mean), math.sqrt(variance) / math.sqrt(n)
+    if not (total := weights.sum()) > 0:
+        return math.nan, math.nan
+    mean = sum((weights[block] * term(values[block])).sum() for block in blocks) / total
+    scatter = sum(square_sum(weights[b] / total * (term(values[b]) - mean)) for b in blocks)
+    return float(mean), math.sqrt(scatter * _bessel(effective_count(weights)))
+
+
+def _bessel(n: float) -> float:
+    return n / (n - 1) if n > 1 else math.nan
 
 
 def _root(mean: float, error: float) -> tuple[float, float]:
+    if mean < 0:  # a far miss with a negative weight can outweigh all others
+        return math.nan, math.nan
     return math.sqrt(mean), error / (2 * math.sqrt(mean)) if mean else error
 
 
-def score(residuals: Doubles, window: float, seconds_per_event: float = math.nan) -> Scores:
+def _efficiency(right: Array, weights: Doubles | None) -> list[float]:
+    if weights is None:
+        return [*map(float, counted_share(np.array(right.sum()), np.array(len(right))))]
+    passed = weights[right]
+    sums = np.array([passed.sum(), weights.sum(), square_sum(passed), square_sum(weights)])
+    return [*map(float, weighted_share(*sums))]
+
+
+def score(
+    residuals: Doubles,
+    window: float,
+    seconds_per_event: float = math.nan,
+    weights: Doubles | None = None,
+) -> Scores:
     """From found minus true z of at least one event, NaN where nothing was found."""
-    found = residuals[np.isfinite(residuals)]
-    n, n_right = len(residuals), int(is_right(residuals, window).sum())
-    low, high = (float(end) for end in efficiency_interval(np.array(n_right), np.array(n)))
+    weights = unless_equal(weights)
+    efficiency, efficiency_error, low, high = _efficiency(is_right(residuals, window), weights)
+    n, is_found = len(residuals), np.isfinite(residuals)
+    found = residuals if weights is not None and is_found.all() else residuals[is_found]
+    if weights is not None and len(found) < n:
+        weights = weights[is_found]
+    del is_found
     with np.errstate(over="ignore", invalid="ignore"):
-        bias, bias_error = _mean_and_error(found)
-        bessel = len(found) / (len(found) - 1) if len(found) > 1 else math.nan
-        std, std_error = _root(*_mean_and_error(found, lambda x: (x - bias) ** 2 * bessel))
-        rmse, rmse_error = _root(*_mean_and_error(found, np.square))
-        core, core_error = core_width(found, in_place=True)
+        bias, bias_error = _mean_and_error(found, weights)
+        bessel = _bessel(len(found) if weights is None else effective_count(weights))
+        std, std_error = _root(*_mean_and_error(found, weights, lambda x: (x - bias) ** 2 * bessel))
+        rmse, rmse_error = _root(*_mean_and_error(found, weights, np.square))
+        core, core_error = core_width(found, weights, in_place=found is not residuals)
     return Scores(
         bias=bias,
         bias_error=bias_error,
@@ -109,8 +121,8 @@ def score(residuals: Doubles, window: float, seconds_per_event: float = math.nan
         std_error=std_error,
         rmse=rmse,
         rmse_error=rmse_error,
-        efficiency=n_right / n,
-        efficiency_error=(high - low) / 2,
+        efficiency=efficiency,
+        efficiency_error=efficiency_error,
         efficiency_low=low,
         efficiency_high=high,
         core_resolution=core,
@@ -121,11 +133,17 @@ def score(residuals: Doubles, window: float, seconds_per_event: float = math.nan
     )
 
 
-def difference(residuals: Doubles, reference: Doubles, window: float) -> Difference:
+def difference(
+    residuals: Doubles, reference: Doubles, window: float, weights: Doubles | None = None
+) -> Difference:
+    weights = unless_equal(weights)
     mine, theirs = is_right(residuals, window), is_right(reference, window)
-    gain, error = _mean_and_error(mine.astype(np.int8) - theirs)
+    gain, error = _mean_and_error(mine.astype(np.int8) - theirs, weights)
     both = mine & theirs
-    my_core, their_core = (core_width(r[both], in_place=True)[0] for r in (residuals, reference))
+    weights = None if weights is None else weights[both]
+    my_core, their_core = (
+        core_width(r[both], weights, in_place=True)[0] for r in (residuals, reference)
+    )
     return Difference(
         gain, error, my_core / their_core if their_core else math.nan, int(both.sum())
     )

@@ -9,11 +9,12 @@ from zvertex._arrays.events import Events
 from zvertex._arrays.tracks import Tracks
 from zvertex._batch.chunks import DOUBTS, Result, packed
 from zvertex._finders.registry import method_named
+from zvertex._scoring.pairing import length_fault
+from zvertex._scoring.weights import square_sum, weight_fault
 from zvertex._tuning.folds import N_FOLDS, draws
 from zvertex._tuning.lesson import Lesson, Sample
 from zvertex._tuning.scan import Scan
 from zvertex._tuning.tally import N_SUMS, tally, worst_misses
-from zvertex._types import Array, Doubles
 from zvertex.estimators._sorted import sorted_events
 
 # Every trial sweeps one block, which should stay in the processor's cache meanwhile.
@@ -33,20 +34,25 @@ class TuneJob:
     def __call__(self, events: Events) -> Result:
         known = np.isfinite(events.truth)
         events = events if known.all() else events.take(known)
+        if fault := weight_fault(events) or length_fault(events):
+            return fault
         tracks, truth = events.tracks, events.truth
         sample = Sample(events, *draws(events, self.seed), worst_misses(tracks, truth))
         n_usable = np.isfinite(sample.worst).sum()
         result = {"sum events": np.array([len(truth), np.sum(~known), n_usable])}
-        result |= self._scan(tracks, truth, sample.folds, sample.worst)
+        if sample.weights is not None:
+            result["sum weights"] = np.array([sample.weights.sum(), square_sum(sample.weights)])
+        result |= self._scan(sample)
         doubts = []
         for lesson in self.lessons:
             result |= {f"{k} of {lesson.method}": v for k, v in lesson.gather(sample).items()}
             doubts += method_named(lesson.method).doubts(tracks, lesson.settings)
         return result | {DOUBTS: packed(doubts)}
 
-    def _scan(self, tracks: Tracks, truth: Doubles, folds: Array, worst: Doubles) -> Result:
+    def _scan(self, sample: Sample) -> Result:
+        tracks, truth = sample.events.tracks, sample.events.truth
         sums = {
-            f"sum {scan.method}": np.zeros((N_FOLDS, len(scan.trials()), N_SUMS), np.int64)
+            f"sum {scan.method}": np.zeros((N_FOLDS, len(scan.trials()), N_SUMS))
             for scan in self.scans
         }
         by_tracks = np.searchsorted(tracks.offsets, np.arange(0, len(tracks.z), _TRACKS_PER_BLOCK))
@@ -56,11 +62,12 @@ class TuneJob:
             offsets = tracks.offsets[first : stop + 1] - tracks.offsets[first]
             # Weights never fall as pT rises, so this one order serves every trial.
             ordered = Tracks(offsets, *sorted_events(offsets, tracks.z[rows], tracks.pt[rows], 1))
+            weights = None if sample.weights is None else sample.weights[block]
             for scan in self.scans:
                 reads_more = method_named(scan.method).reads  # which the sort does not carry along
                 residuals = scan.positions(tracks.take(block) if reads_more else ordered)
                 residuals -= truth[block]
                 sums[f"sum {scan.method}"] += tally(
-                    residuals, worst[block], folds[block], self.window
+                    residuals, sample.worst[block], sample.folds[block], self.window, weights
                 )
         return sums

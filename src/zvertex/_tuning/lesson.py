@@ -22,6 +22,11 @@ class Sample:
     uniforms: Doubles
     worst: Doubles  # the miss that each event is charged if it gets no vertex
 
+    @property
+    def weights(self) -> Doubles | None:
+        """Of any scale and sign. `for_likelihood` prepares those that a learner has gathered."""
+        return self.events.numbers("weight")
+
 
 @dataclass(frozen=True)
 class Lesson(abc.ABC):

@@ -36,9 +36,12 @@ class Tuning(Config):
                     f"{held_out['rmse']:.3f}",
                     f"{record['before_tuning']['rmse']:.3f}",
                     f"{held_out['n_events']:,}",
+                    *([f"{held_out['n_effective']:,.0f}"] if "n_effective" in held_out else []),
                 ]
             )
         header = ["method", "tuned settings", "eff. %", "untuned", "RMSE mm", "untuned", "events"]
+        if any(len(row) > len(header) for row in rows):
+            header.append("effective")
         return Table(header, rows, n_labels=2)
 
     def __repr__(self) -> str:

@@ -89,7 +89,9 @@ class Scan:
             curves[name] = {
                 "values": list(values),
                 "efficiency": tally.efficiency(line).round(6).tolist(),
-                "rmse": np.sqrt(tally.mean_square(line)).round(6).tolist(),
+                "rmse": tally.rmse(line).round(6).tolist(),
+                "efficiency_error": tally.efficiency_error(line).round(6).tolist(),
+                "rmse_error": tally.rmse_error(line).round(6).tolist(),
             }
             chosen = values[point[axis]]
             if len(values) > 1 and chosen is not None and chosen in (values[0], values[-1]):
@@ -102,6 +104,11 @@ class Scan:
             warn(
                 f"{self.method}: the least RMSE costs {100 * lost:.0f} points of efficiency, since "
                 "RMSE hardly sees precision. Consider --objective efficiency."
+            )
+        if objective == "rmse" and tally.mean_square(total[best]) < 0:
+            warn(
+                f"{self.method}: far misses with negative weights make the mean squared error "
+                "negative, so its least value is noise. Use --objective efficiency."
             )
         return self.trials()[best], {
             "tuned": list(self.axes),

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
-
 from zvertex import _checks
 from zvertex._arrays.events import Needs
 from zvertex._arrays.lists import joined
@@ -16,6 +14,8 @@ from zvertex._errors import DataError, UsageError, suggest, warn
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import TUNED_BY_DEFAULT, method_named, method_names
+from zvertex._scoring.faults import raise_any_fault
+from zvertex._scoring.weights import check_total, weight_if_any
 from zvertex._tuning.folds import N_FOLDS
 from zvertex._tuning.job import TuneJob
 from zvertex._tuning.lesson import Lesson, learner_of
@@ -43,6 +43,7 @@ def tune(
     """Find the settings that agree best with truth. The result is a `Config`; print it for scores.
 
     `source` is files, or awkward records with the fields `z`, `pt`, `truth` and perhaps `z_err`.
+    The option `weight`, or a field of that name, weights the events in every score and fit.
     `methods` are by default adaptive, fsmw, histmw and epdfmw.
 
     A weighted mode's parameter is scanned for the least "rmse", as in the paper, or the highest
@@ -68,6 +69,7 @@ def tune(
         raise UsageError(f"No scanned method has a setting {key!r}.{suggest(key, sorted(scanned))}")
 
     reads = [*(entry.reads for entry in entries), *(kind.reads for kind in learners.values())]
+    reads.append(weight_if_any(source))
     needs = Needs(tuple(name for names in reads for name in names), required=("truth",))
     with open_batch(source, needs, options) as batch:
         lessons = tuple(
@@ -76,7 +78,7 @@ def tune(
         )
         job = TuneJob(scans, lessons, window, seed)
         gathered = _gather(batch, job)
-        _check_enough(gathered.get("sum events", np.zeros(3, np.int64)), batch)
+        _check_enough(gathered, batch)
         outcomes = {s.method: s.conclude(gathered[f"sum {s.method}"], objective) for s in scans}
         outcomes |= {lesson.method: _teach(batch, job, lesson, gathered) for lesson in lessons}
     if max(record["training"]["efficiency"] for _, record in outcomes.values()) < _HOPELESS:
@@ -99,6 +101,7 @@ def _gather(batch: Batch, job: TuneJob) -> Result:
     sums: Result = {}
     lists: dict[str, list[Array]] = {}
     for result in batch.results(job):
+        raise_any_fault(result, batch.inputs)
         for name, array in result.items():
             if name.startswith("sum "):
                 sums[name] = sums.get(name, 0) + array
@@ -107,8 +110,8 @@ def _gather(batch: Batch, job: TuneJob) -> Result:
     return sums | {name: joined(parts) for name, parts in lists.items()}
 
 
-def _check_enough(counts: Array, batch: Batch) -> None:
-    n_known, n_unknown, n_usable = counts
+def _check_enough(gathered: Result, batch: Batch) -> None:
+    n_known, n_unknown, n_usable = gathered.get("sum events", (0, 0, 0))
     if n_usable < N_FOLDS:
         raise DataError(
             f"{batch.describe()}: tuning needs {N_FOLDS} events with tracks and truth, but "
@@ -116,8 +119,13 @@ def _check_enough(counts: Array, batch: Batch) -> None:
             "Check --truth and --cut, or give more events."
         )
     batch.warn_if_few_found(int(n_usable), int(n_known))
-    if n_usable < _FEW_EVENTS:
-        warn(f"Settings tuned on only {n_usable} events are mostly noise. Thousands are better.")
+    count, kind = n_usable, "events"
+    if "sum weights" in gathered:
+        total, squares = gathered["sum weights"]
+        check_total(total, squares, batch.describe())
+        count, kind = min(count, total**2 / squares), "effective events"
+    if count < _FEW_EVENTS:
+        warn(f"Settings tuned on only {count:.0f} {kind} are mostly noise. Thousands are better.")
 
 
 def _teach(

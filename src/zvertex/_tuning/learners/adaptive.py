@@ -36,11 +36,18 @@ class Learner(Lesson):
             for limit in (_RANKING_EVENTS, _RESOLUTION_EVENTS)
         )
         errors = tracks.columns.get("z_err", np.empty(0))
-        return {
+        weights = sample.weights
+        near = tracks_near_truth(
+            tracks.take(fitted),
+            truth[fitted],
+            start["reach"],
+            None if weights is None else weights[fitted],
+        )
+        return ({} if weights is None else {"weights": weights[ranked]}) | {
             "examples": examples_of(tracks.take(ranked), truth[ranked], start),
             "folds": sample.folds[ranked],
             "worst": sample.worst[ranked],
-            "near truth": tracks_near_truth(tracks.take(fitted), truth[fitted], start["reach"]),
+            "near truth": near,
             "sum tracks": np.array([len(tracks.z), np.sum(np.isfinite(errors) & (errors > 0))]),
         }
 
@@ -48,9 +55,8 @@ class Learner(Lesson):
         self, gathered: Result, again: Callable[[Self], Result]
     ) -> tuple[Settings, dict[str, Any]]:
         def scores(residuals: Array) -> dict[str, Any]:
-            sums = tally.tally(
-                residuals[np.newaxis], gathered["worst"], gathered["folds"], self.window
-            )
+            worst, folds, weights = gathered["worst"], gathered["folds"], gathered.get("weights")
+            sums = tally.tally(residuals[np.newaxis], worst, folds, self.window, weights)
             return tally.summary(sums.sum(axis=0)[0])
 
         settings = self._start()
@@ -64,11 +70,12 @@ class Learner(Lesson):
                 gathered = again(replace(self, settings=settings))
 
         rows, folds = gathered["examples"], gathered["folds"]
-        held_out = np.empty(len(rows))
+        weights, held_out = gathered.get("weights"), np.empty(len(rows))
         for fold in range(N_FOLDS):
-            learnt = Examples(rows[folds != fold]).learn(settings, STIFFNESS)
+            others = None if weights is None else weights[folds != fold]
+            learnt = Examples(rows[folds != fold]).learn(settings, STIFFNESS, others)
             held_out[folds == fold] = Examples(rows[folds == fold]).winners(learnt)[:, Z]
-        learnt = Examples(rows).learn(settings, STIFFNESS)
+        learnt = Examples(rows).learn(settings, STIFFNESS, weights)
         if learnt["error_scale"] > _TELLING_ERROR_SCALE:
             warn(
                 f"{self.method}: vertices scatter {learnt['error_scale']:.1f} times more than "

@@ -9,7 +9,9 @@ from zvertex._finders import adaptive
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.adaptive.features import FEATURES
 from zvertex._kernels.adaptive.find import N_COLUMNS, Z_ERR, Z
-from zvertex._scoring.signal import core_width, is_right
+from zvertex._scoring.cores import core_width
+from zvertex._scoring.signal import is_right
+from zvertex._scoring.weights import effective_count, for_likelihood
 from zvertex._types import Array, Doubles
 
 _MIN_PULLS = 30
@@ -39,7 +41,7 @@ class Examples:
         best = self._scores(self._features(), adaptive.kernel_arguments(settings)[2]).argmax(axis=1)
         return np.asarray(self.rows[np.arange(len(best)), best], np.float64)
 
-    def learn(self, start: Settings, stiffness: float) -> Settings:
+    def learn(self, start: Settings, stiffness: float, weights: Doubles | None = None) -> Settings:
         """New coefficients and error scale. A few events move them only a little from `start`.
 
         The model is a conditional logit: each candidate's odds are exp(score) against 1 for "none
@@ -52,16 +54,18 @@ class Examples:
         features, prior = self._features(), adaptive.kernel_arguments(start)[2]
         right = is_right(self.rows[:, :, Z], start["window"])
         right = np.column_stack([right, ~right.any(axis=1)])
+        weights = np.ones(len(right)) if weights is None else for_likelihood(weights)
+        column = weights[:, np.newaxis]
 
         def loss_and_gradient(coefficients: Doubles) -> tuple[float, Doubles]:
             scores = np.pad(self._scores(features, coefficients), ((0, 0), (0, 1)))
             right_scores = np.where(right, scores, -np.inf)
             of_all = logsumexp(scores, axis=1, keepdims=True)
             of_right = logsumexp(right_scores, axis=1, keepdims=True)
-            excess = np.exp(scores - of_all) - np.exp(right_scores - of_right)
+            excess = column * (np.exp(scores - of_all) - np.exp(right_scores - of_right))
             shift = coefficients - prior
             return (
-                float((of_all - of_right).sum() + stiffness * (shift**2).sum() / 2),
+                float((column * (of_all - of_right)).sum() + stiffness * (shift**2).sum() / 2),
                 np.einsum("ec,ecf->f", excess[:, :-1], features) + stiffness * shift,
             )
 
@@ -75,7 +79,8 @@ class Examples:
         winners = self.winners(learnt)
         # A window narrower than the resolution would cut into the pulls.
         pulls = winners[:, Z] / winners[:, Z_ERR]
-        pulls = pulls[is_right(winners[:, Z], max(start["window"], 1.0)) | (np.abs(pulls) < 5)]
-        if len(pulls) >= _MIN_PULLS and (width := core_width(pulls)[0]):
+        kept = is_right(winners[:, Z], max(start["window"], 1.0)) | (np.abs(pulls) < 5)
+        width = core_width(pulls[kept], weights[kept])[0]
+        if effective_count(weights[kept]) >= _MIN_PULLS and width > 0:
             learnt["error_scale"] = float(f"{start['error_scale'] * width:.3g}")
         return learnt

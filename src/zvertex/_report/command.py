@@ -1,0 +1,66 @@
+"""The command, or for arrays the call, that runs a method as a comparison ran it."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from zvertex._comparing.result import Comparison
+from zvertex._disk.outputs import strict_json
+from zvertex._errors import ZvertexError
+from zvertex._finders.config import FORMAT_VERSION, Config
+from zvertex._finders.registry import method_named
+from zvertex._layouts.request import as_flags
+
+SETTINGS_FILE = "settings.json"
+
+
+class Command(NamedTuple):
+    text: str
+    settings: str = ""  # what SETTINGS_FILE must hold, if the text names it
+
+
+def command_for(comparison: Comparison, method: str) -> Command:
+    settings = comparison.config.settings(method)
+    file, changes, document = comparison._given.config_file, None, ""
+    if file is not None:
+        changes = _changes(settings, _stored(file, method))
+    if changes is None:
+        file, changes = None, _changes(settings, Config().settings(method))
+    if changes is None or (file and changes and not comparison.inputs):
+        file, changes = SETTINGS_FILE, {}
+        document = strict_json({"format_version": FORMAT_VERSION, "methods": {method: settings}})
+    if not comparison.inputs:
+        return Command(_call(comparison, method, file or (changes and {method: changes})), document)
+    paths = [source["path"] for source in comparison.inputs if not source["skipped"]]
+    flags = {
+        "method": method,
+        "config": [file] if file else [],
+        "set": [f"{k}={v if isinstance(v, str) else json.dumps(v)}" for k, v in changes.items()],
+        **comparison._given.options,
+    }
+    files = shlex.join(f"./{path}" if path.startswith("-") else path for path in paths)
+    output = "vertices.root" if "vertices.root" not in paths else "found_vertices.root"
+    return Command(f"zvertex find {files} -o {output} {as_flags(flags)}", document)
+
+
+def _stored(file: str, method: str) -> Mapping[str, Any] | None:
+    try:
+        return Config.load(file).methods.get(method)
+    except ZvertexError:  # it has been moved or edited since
+        return None
+
+
+def _changes(settings: Mapping[str, Any], base: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """What turns `base` into `settings`; None if --set cannot say it."""
+    if base is None:
+        return None
+    changes = {name: value for name, value in settings.items() if value != base[name]}
+    return None if any(isinstance(v, Mapping | list) for v in changes.values()) else changes
+
+
+def _call(comparison: Comparison, method: str, config: object) -> str:
+    fields = [name for name in method_named(method).reads if name in comparison._given.fields]
+    arguments = ["events.z", "events.pt", *(f"{name}=events.{name}" for name in fields)]
+    arguments += [f"method={method!r}", *([f"config={config!r}"] if config else [])]
+    return f"zvertex.find({', '.join(arguments)})"

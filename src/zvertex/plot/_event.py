@@ -1,0 +1,88 @@
+"""One event."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from zvertex import _checks
+from zvertex._arrays.samples import as_samples
+from zvertex._display.figures import COLOURS, axes_or_current, literal
+from zvertex._errors import DataError, UsageError
+from zvertex._types import Doubles
+from zvertex.plot._style import MARKERS, finish
+
+_TRUE = "#1a9850"
+_FARTHEST = 1e6  # mm
+_ROW = 0.07  # of the highest bin
+
+
+def event(
+    z: Any,
+    pt: Any,
+    *,
+    truth: float | None = None,
+    found: Mapping[str, float] | None = None,
+    true_vertices: Any = None,
+    vertices: Mapping[str, Any] | None = None,
+    zoom: float | None = None,
+    ax: Any = None,
+) -> Any:
+    """One event's pT-weighted z, as in the paper's Fig. 14, with truth and each method's answer.
+
+    `true_vertices` is the z of every collision, and `vertices` maps names to lists of found ones.
+    Each list gets a row of ticks; a name in `found` too has its answer marked in that row.
+    `zoom` shows only that many mm either side of truth or, without truth, of the first answer.
+    """
+    samples = as_samples(z=z, pt=pt)
+    if samples.form != "single":
+        raise DataError("plot.event draws one event. Pick one, as in z[0] and pt[0].")
+    if found is not None and not isinstance(found, Mapping):
+        raise UsageError('found must map names to z, as in {"adaptive": vertex.z}.')
+    if vertices is not None and not isinstance(vertices, Mapping):
+        raise UsageError('vertices must map names to lists of z, as in {"mine": [-3.2, 0.4]}.')
+    found = found or {}
+    lists = {name: _positions("vertices", values) for name, values in (vertices or {}).items()}
+    true = _positions("true_vertices", np.empty(0) if true_vertices is None else true_vertices)
+    ax = axes_or_current(ax)
+    usable = np.isfinite(samples.columns[0]) & np.isfinite(samples.columns[1])
+    z, pt = (column[usable].astype(np.float64) for column in samples.columns)
+    marks = [v for v in (truth, *found.values()) if v is not None and abs(v) < _FARTHEST]
+    if zoom is not None:
+        zoom, centre = _checks.number("zoom", zoom, above=0), marks[0] if marks else 0.0
+        low, high, n_bins = centre - zoom, centre + zoom, 80
+    else:
+        span = [*np.clip(np.concatenate([z, true, *lists.values()]), -500, 500), *marks] or [0.0]
+        margin = 0.04 * (max(span) - min(span)) + 0.5
+        low, high, n_bins = min(span) - margin, max(span) + margin, 200
+    heights, edges = np.histogram(z, n_bins, (low, high), weights=pt)
+    ax.stairs(heights, edges, fill=True, color="#55606e", linewidth=0)
+    if truth is not None:
+        ax.axvline(truth, color=_TRUE, linewidth=1, linestyle="--", label="truth", zorder=0)
+    # The answers get a row each above the data, so that equal ones do not hide each other.
+    names = list(dict.fromkeys([*found, *lists]))
+    top, n_rows = 1.05 * (heights.max() or 1.0), len(names) + bool(len(true))
+    ticks = {"linestyle": "", "marker": "|", "markersize": 8, "markeredgewidth": 0.9}
+    if len(true):
+        ax.plot(true, np.full(len(true), top * (1 + _ROW)), color=_TRUE, label="all true", **ticks)
+    for index, name in enumerate(names):
+        level, label = top * (1 + _ROW * (n_rows - index)), literal(name, 16)
+        colour = COLOURS[index % 10]
+        if name in lists:
+            legend = {} if name in found else {"label": label}
+            ax.plot(lists[name], np.full(len(lists[name]), level), color=colour, **ticks, **legend)
+        if name in found:
+            label += "" if np.isfinite(found[name]) else " (failed)"
+            style = {"linestyle": "", "marker": MARKERS[index % 10], "markersize": 5}
+            ax.plot(found[name], level, color=colour, label=label, **style)
+    ax.set(xlim=(low, high), ylim=(0, top * (1.08 + _ROW * n_rows)))
+    ax.set(xlabel="z [mm]", ylabel=f"ΣpT / {edges[1] - edges[0]:.2g} mm [GeV]")
+    return finish(ax) if marks or lists or len(true) else ax
+
+
+def _positions(name: str, values: Any) -> Doubles:
+    samples = as_samples(**{name: values})
+    if samples.form != "single":
+        raise DataError(f"plot.event draws one event, so {name} needs one list of z.")
+    z = samples.columns[0].astype(np.float64)
+    return z[np.abs(z) < _FARTHEST]

@@ -1,0 +1,59 @@
+"""The scores of all vertices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from zvertex import _checks
+from zvertex._comparing.histograms import VARIABLES
+from zvertex._comparing.result import Comparison, check_comparison
+from zvertex._display.figures import axes_or_current
+from zvertex._errors import UsageError
+from zvertex.plot._style import finish, series_of
+
+_SCORES = {
+    "efficiency": (100, "vertex efficiency [%]"),
+    "spurious_rate": (100, "spurious vertices [%]"),
+    "core_resolution": (1000, "core of all vertices [µm]"),
+}
+_LEAST_SHARE = 0.005  # of the true vertices; the error bars of emptier bins would set the scale
+
+
+def all_vertices(
+    comparison: Comparison,
+    score: str = "efficiency",
+    *,
+    against: str = "pileup",
+    methods: Sequence[str] | None = None,
+    ax: Any = None,
+) -> Any:
+    """The "efficiency", "spurious_rate" or "core_resolution" of all vertices, with its errors.
+
+    `against` is "pileup" or "neighbour", the distance to the nearest other true vertex. Bins with
+    under 0.5% of the true vertices are left out.
+    """
+    check_comparison(comparison)
+    factor, ylabel = _SCORES[_checks.choice("score", score, _SCORES)]
+    xlabel = VARIABLES[_checks.choice("against", against, VARIABLES)]
+    if not (shown := series_of(comparison, methods, comparison.vertex_scores)):
+        raise UsageError(
+            "There are no scores of all vertices. They need true_vertex_z, and a method that finds "
+            "every vertex or the experiment's own list."
+        )
+    ax = axes_or_current(ax)
+    for series in shown:
+        table = getattr(comparison.vertex_scores[series.name], f"by_{against}")
+        kept = np.array(table["n_true"]) >= _LEAST_SHARE * sum(table["n_true"])
+        low, high, values, errors = (
+            np.array(table[name])[kept] for name in ("low", "high", score, f"{score}_error")
+        )
+        high = np.where(np.isfinite(high), high - (against == "pileup"), 2 * low)
+        ax.errorbar((low + high) / 2, factor * values, factor * errors, **series.points())
+    if against == "neighbour":
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
+    if score != "efficiency":
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    return finish(ax, xlabel=xlabel, ylabel=ylabel)
