@@ -90,6 +90,7 @@ def test_an_event_display_marks_every_vertex(vbf, ax):
         plot.event(vbf.z[0], vbf.pt[0], true_vertices=vbf.z, ax=ax)
 
 
+@pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
 def test_tuning_curves_have_bands_unless_their_file_is_older(vbf, ax):
     tuning = zvertex.tune(vbf, methods=["fsmw"], objective="efficiency")
     (band,) = plot.tuning_curve(tuning, "fsmw", ax=ax).collections

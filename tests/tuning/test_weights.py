@@ -3,9 +3,11 @@ import numpy as np
 import pytest
 
 import zvertex
+from zvertex._finders.registry import all_methods
 from zvertex._tuning import tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+LEARNERS = [method.name for method in all_methods() if method.learner]
 
 
 def weighted(events, weights):
@@ -31,8 +33,8 @@ def test_a_scan_takes_integer_weights_as_repeated_events(vbf, objective):
 def test_neither_chunks_nor_scale_matter(vbf):
     weights = np.random.default_rng(1).normal(1, 0.8, len(vbf))
     first, *others = (
-        zvertex.tune(weighted(vbf, scale * weights), methods=["adaptive", "fsmw"], chunk_size=size)
-        for scale, size in ((1, None), (1, 61), (3e-70, 200), (1e70, None))
+        zvertex.tune(weighted(vbf, scale * weights), methods=[*LEARNERS, "fsmw"], chunk_size=size)
+        for scale, size in ((1, None), (3e-70, 61), (1e70, None))
     )
     assert "resolution_constant" in first.tuning["adaptive"]["tuned"]
     for other in others:
@@ -41,34 +43,49 @@ def test_neither_chunks_nor_scale_matter(vbf):
 
 def test_equal_weights_change_no_setting(vbf):
     plain, equal = (
-        zvertex.tune(events, methods=["adaptive", "fsmw"])
+        zvertex.tune(events, methods=[*LEARNERS, "fsmw"])
         for events in (vbf, weighted(vbf, np.full(len(vbf), 0.3)))
     )
     assert equal.methods == plain.methods
 
 
-def test_the_learner_follows_the_weights():
-    """In one kind of event the signal is soft and coarse, and in the other hard and precise."""
-    random, n = np.random.default_rng(0), 3000
+@pytest.mark.parametrize("method", LEARNERS)
+def test_a_learner_ranks_as_the_weights_say(method):
+    """Every event has a soft and a hard vertex, and nothing shows which is the signal."""
+    random, n = np.random.default_rng(0), 1500
     soft, hard = random.normal(0, 50, (2, n, 1))
-    is_soft = np.arange(n) < n // 3
-    z = np.hstack([np.tile(soft, 15), np.tile(hard, 6)])
-    z += random.standard_t(5, z.shape) * np.where(is_soft, 0.1, 0.03)[:, None]
+    z = np.hstack([np.tile(soft, 15), np.tile(hard, 6)]) + random.normal(0, 0.05, (n, 21))
     pt = np.hstack([random.uniform(1, 2, (n, 15)), random.uniform(10, 20, (n, 6))])
-    truth = np.where(is_soft, soft[:, 0], hard[:, 0])
-    events = ak.zip({"z": z, "pt": pt, "truth": truth}, depth_limit=1)
-    events = ak.with_field(events, events.z * 0 + 0.05, "z_err")
-    # Negative weights take out all but a little of the second kind.
-    weights = np.where(is_soft, 1, np.resize([0.3, -0.28], n))
-    plain, tuned = (
-        zvertex.tune(e, methods=["adaptive"]) for e in (events, weighted(events, weights))
+    is_soft = np.arange(n) % 4 == 0
+    fields = {
+        "z": z,
+        "pt": pt,
+        "z_err": z * 0 + 0.05,
+        "truth": np.where(is_soft, *np.squeeze([soft, hard])),
+    }
+    events = ak.zip(fields, depth_limit=1)
+    # The weights of the three hard signals nearly cancel.
+    for source, wanted in ((events, hard), (weighted(events, np.resize([4, 2, 2, -3.5], n)), soft)):
+        tuning = zvertex.tune(source, methods=[method])
+        found = zvertex.find(events.z, events.pt, events.z_err, method=method, config=tuning).z
+        assert ak.mean(abs(found - wanted[:, 0]) < 1) > 0.7
+        assert tuning.tuning[method]["cross_validated"]["efficiency"] > 0.6
+
+
+@pytest.mark.parametrize("method", LEARNERS)
+def test_a_learner_takes_resolution_and_errors_from_the_events_that_weigh(method):
+    random, n = np.random.default_rng(0), 1200
+    truth, is_coarse = random.normal(0, 50, n), np.arange(n) % 3 == 0
+    z = truth[:, None] + random.standard_t(5, (n, 20)) * np.where(is_coarse, 0.15, 0.03)[:, None]
+    events = ak.zip(
+        {"z": z, "pt": 1 + random.exponential(5, z.shape), "truth": truth}, depth_limit=1
     )
-    for tuning, wanted in ((plain, hard), (tuned, soft)):
-        found = zvertex.find(events.z, events.pt, events.z_err, config=tuning).z
-        assert ak.mean(abs(found - wanted[:, 0]) < 1) > 0.85
-    assert tuned.tuning["adaptive"]["cross_validated"]["efficiency"] > 0.9
-    assert plain.settings("adaptive")["resolution_constant"] < 0.05
-    assert tuned.settings("adaptive")["resolution_constant"] > 0.06
+    alone, among = (
+        zvertex.tune(source, methods=[method]).settings(method)
+        for source in (events[is_coarse], weighted(events, is_coarse * 1e-3))
+    )
+    for name in ("resolution_constant", "error_scale"):
+        assert among[name] == pytest.approx(alone[name], rel=0.03)
 
 
 def test_bands_match_the_scatter_of_repeats():

@@ -27,14 +27,20 @@ def core_width(
     return float(middle), float(high - low) / 2
 
 
+def weighted_median(values: Doubles, weights: Doubles) -> float:
+    """The weights must have a positive sum."""
+    pairs = np.empty(len(values), complex)  # which sort by value, and need no array of indices
+    pairs.real, pairs.imag = values, weights
+    return _quantiles(pairs, [0.5])[0]
+
+
 def _weighted_core(values: Doubles, weights: Doubles, squares: float) -> tuple[float, float]:
     total = weights.sum()
     if not total > math.sqrt(squares) * (1 + _TIE):  # at most one effective value
         return math.nan, math.nan
     step = 0.5 * math.sqrt(squares) / total
-    pairs = np.empty(len(values), complex)  # which sort by value, and need no array of indices
-    pairs.real, pairs.imag = values, weights
-    (median,) = _quantiles(pairs, [0.5])
+    median = weighted_median(values, weights)
+    pairs = np.empty(len(values), complex)
     pairs.real, pairs.imag = values, weights
     pairs.real -= median
     np.abs(pairs.real, out=pairs.real)

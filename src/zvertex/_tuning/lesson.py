@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from zvertex._arrays.events import Events
 from zvertex._batch.chunks import Result
 from zvertex._finders.method import Method
@@ -26,6 +28,9 @@ class Sample:
     def weights(self) -> Doubles | None:
         """Of any scale and sign. `for_likelihood` prepares those that a learner has gathered."""
         return self.events.numbers("weight")
+
+    def weights_or_ones(self, events: Array) -> Doubles:
+        return (np.ones(len(self.events)) if self.weights is None else self.weights)[events]
 
 
 @dataclass(frozen=True)

@@ -38,10 +38,7 @@ class Learner(Lesson):
         errors = tracks.columns.get("z_err", np.empty(0))
         weights = sample.weights
         near = tracks_near_truth(
-            tracks.take(fitted),
-            truth[fitted],
-            start["reach"],
-            None if weights is None else weights[fitted],
+            tracks.take(fitted), truth[fitted], start["reach"], sample.weights_or_ones(fitted)
         )
         return ({} if weights is None else {"weights": weights[ranked]}) | {
             "examples": examples_of(tracks.take(ranked), truth[ranked], start),

@@ -12,6 +12,8 @@ from zvertex._finders.multivertex.networks import RANKING, VETTING, Role
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.multivertex.find import SIGNAL
+from zvertex._scoring.cores import weighted_median
+from zvertex._scoring.weights import effective_count, for_likelihood
 from zvertex._tuning import tally
 from zvertex._tuning.folds import N_FOLDS
 from zvertex._tuning.learners.multivertex import perceptron, ranking, track_errors, vetting
@@ -50,9 +52,13 @@ class Learner(Lesson):
         examples, tiers = ranking.examples_of(events.tracks, events.truth, start)
         result = {"ranking": examples.rows, "ranking tiers": tiers}
         result["ranking folds"] = sample.folds[ranked]
+        result["ranking weights"] = sample.weights_or_ones(ranked)
 
-        events = sample.events.take(self._among(sample, _ERROR_EVENTS))
-        result["near"] = track_errors.tracks_near_truth(events.tracks, events.truth, start["reach"])
+        fitted = self._among(sample, _ERROR_EVENTS)
+        events, weights = sample.events.take(fitted), sample.weights_or_ones(fitted)
+        result["near"] = track_errors.tracks_near_truth(
+            events.tracks, events.truth, start["reach"], weights
+        )
 
         vetted = self._among(sample, _VETTING_EVENTS)
         events = sample.events.take(vetted)
@@ -62,6 +68,7 @@ class Learner(Lesson):
             result |= {"vetting": candidates.features, "vetting tiers": candidates.tiers}
             result["vetting labels"] = candidates.labels
             result["vetting folds"] = sample.folds[vetted][candidates.events]
+            result["vetting weights"] = sample.weights_or_ones(vetted)[candidates.events]
         return result
 
     def _score(self, sample: Sample) -> Result:
@@ -76,8 +83,11 @@ class Learner(Lesson):
         learnt[:] = run(tracks, self.trials[N_FOLDS], SIGNAL).of_vertices("z")
         is_right = (abs(held_out - truth) < self.window) & self._among(sample, _RANKING_EVENTS)
         return {
-            "sum scores": tally.tally(z - truth, sample.worst, sample.folds, self.window),
+            "sum scores": tally.tally(
+                z - truth, sample.worst, sample.folds, self.window, sample.weights
+            ),
             "pulls": ((held_out - truth) / errors)[is_right],
+            "pull weights": sample.weights_or_ones(is_right),
         }
 
     def conclude(
@@ -94,7 +104,7 @@ class Learner(Lesson):
         )
         scored = again(replace(self, trials=trials))
         before, held_out, training = map(tally.summary, scored["sum scores"].sum(axis=0))
-        error_scale = _error_scale(scored["pulls"], start["error_scale"])
+        error_scale = _error_scale(scored["pulls"], scored["pull weights"], start["error_scale"])
         return trials[N_FOLDS] | {"error_scale": error_scale}, {
             "objective": "likelihood",
             "tuned": [*(role.name for role in roles), "error_scale", *changes],
@@ -124,7 +134,8 @@ def _adapt(
     tiers, folds = gathered[f"{role.name} tiers"], gathered[f"{role.name} folds"]
     for number, tier in enumerate(role.tiers):
         used = (tiers == number) & (folds != held_out)
-        if (n := int(used.sum())) < _LEAST_EXAMPLES:
+        weights = for_likelihood(gathered[f"{role.name} weights"][used])
+        if (n := int(weights.sum())) < _LEAST_EXAMPLES:
             continue
         if role is RANKING:
             examples = ranking.Examples(gathered["ranking"][used])
@@ -137,7 +148,7 @@ def _adapt(
         layers = perceptron.fit(
             role.layers(start[role.name], tier),
             features,
-            slope,
+            _weighted(slope, weights),
             steps=min(150 + 10 * n // batch, 2000),
             batch=batch,
             rate=0.003,
@@ -147,9 +158,14 @@ def _adapt(
         yield tier, role.as_setting(layers, tier)
 
 
-def _error_scale(pulls: Array, present: float) -> float:
-    if len(pulls) == 0:
+def _weighted(slope: perceptron.Slope, weights: Array) -> perceptron.Slope:
+    factors = weights / weights.mean()
+    return lambda outputs, chosen: (slope(outputs, chosen).T * factors[chosen]).T
+
+
+def _error_scale(pulls: Array, weights: Array, present: float) -> float:
+    if not (n := effective_count(weights)) > 0:
         return present
-    width = max(1.4826 * float(np.median(abs(pulls))), 1e-3)
-    scale = present * width ** (len(pulls) / (len(pulls) + _PULLS_IN_PRIOR))
+    width = max(1.4826 * weighted_median(abs(pulls), weights), 1e-3)
+    scale = present * width ** (n / (n + _PULLS_IN_PRIOR))
     return float(f"{min(max(scale, 1e-3), 1e3):.3g}")

@@ -13,8 +13,8 @@ _CORE, _CORE_WITHOUT_ETA = 0.9, 0.5
 _TOLERANCE = 1.3  # the networks are trained to bear errors that are wrong by this factor
 
 
-def tracks_near_truth(tracks: Tracks, truth: Doubles, reach: float) -> Doubles:
-    """Rows of distance from truth, pT, z error and η, with NaN for what is missing."""
+def tracks_near_truth(tracks: Tracks, truth: Doubles, reach: float, weights: Doubles) -> Doubles:
+    """Rows of distance from truth, pT, z error, η and the event's weight; NaN if missing."""
 
     def column(name: str) -> Doubles:
         return np.asarray(tracks.columns.get(name, np.full(len(tracks.z), np.nan)), float)
@@ -28,17 +28,20 @@ def tracks_near_truth(tracks: Tracks, truth: Doubles, reach: float) -> Doubles:
         z = tracks.z + np.nan_to_num(along * np.sinh(column("eta")), posinf=0, neginf=0)
         distances = z - np.repeat(truth, tracks.counts)
     near = (np.abs(distances) < reach) & (tracks.pt > 1e-3) & (tracks.pt < 1e6)
+    weights = np.repeat(weights, tracks.counts)
     return np.column_stack(
-        [c[near] for c in (distances, tracks.pt, column("z_err"), column("eta"))]
+        [c[near] for c in (distances, tracks.pt, column("z_err"), column("eta"), weights)]
     )
 
 
 def learn(rows: Doubles, settings: Settings) -> dict[str, float]:
     """The settings that should change."""
-    distances, pt, errors, eta = rows.T
+    distances, pt, errors, eta, weights = rows.T
     is_measured, has_eta = (errors > 1e-6) & (errors < 1e3), np.abs(eta) < 8
     if 2 * is_measured.sum() > len(rows):
-        by_error = np.column_stack([distances[is_measured], 1 / errors[is_measured]])
+        by_error = np.column_stack(
+            [distances[is_measured], 1 / errors[is_measured], weights[is_measured]]
+        )
         if (model := fit_resolution(by_error, settings["reach"])) is None:
             return {}
         scale = np.hypot(model[0] / np.median(errors[is_measured]), model[1]) / _CORE
@@ -46,7 +49,7 @@ def learn(rows: Doubles, settings: Settings) -> dict[str, float]:
             return {}
         return {"track_error_scale": _rounded(scale, 1e-3, 1e3)}
     cosh = np.where(has_eta, np.cosh(np.where(has_eta, eta, 0)), TYPICAL_COSH)
-    model = fit_resolution(np.column_stack([distances, pt / cosh**1.5]), settings["reach"])
+    model = fit_resolution(np.column_stack([distances, pt / cosh**1.5, weights]), settings["reach"])
     if model is None:
         return {}
     core = _CORE if 2 * has_eta.sum() > len(rows) else _CORE_WITHOUT_ETA
