@@ -16,6 +16,7 @@ _HOMES = {
     "Status": "_finders.finder",
     "compare": "_comparing.compare",
     "compile_finder": "_finders.compiled",
+    "define": "_rdataframe.define",
     "epdfmw": "estimators._weighted",
     "find": "_finders.find",
     "find_all": "_finders.find",
@@ -41,6 +42,7 @@ __all__ = [
     "__version__",
     "compare",
     "compile_finder",
+    "define",
     "epdfmw",
     "estimators",
     "find",
@@ -67,6 +69,7 @@ if _TYPE_CHECKING:
     from zvertex._finders.config import Config
     from zvertex._finders.find import find, find_all
     from zvertex._finders.finder import Status
+    from zvertex._rdataframe.define import define
     from zvertex._report.page import write_report
     from zvertex._simulation.toy import simulate
     from zvertex._tuning.tune import tune

@@ -15,6 +15,7 @@ from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
 from zvertex._errors import DataError, UsageError
+from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, Filler, by_address, column, row_of
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import (
@@ -158,3 +159,27 @@ class AdaptiveMethod(Method):
             return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])
 
         return find_vertex
+
+    def filler(self, settings: Settings) -> Filler:
+        constants, n_candidates, coefficients = kernel_arguments(settings)
+        find, find_members, errors = by_address(adaptive), by_address(associate), row_of("z_err")
+        places = tuple(COLUMNS.index(name) for name in self.columns)
+
+        def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
+            z, pt = column(event, Z_ROW), column(event, PT_ROW)
+            tracks = (event.offsets, z, pt, column(event, errors), constants)
+            out = np.empty((1, n_candidates if len(lists) else 1, N_COLUMNS))
+            find((*tracks, n_candidates, coefficients.copy(), out))
+            for at in range(len(places)):
+                numbers[at] = out[0, 0, places[at]]
+            if not len(lists):
+                return 0
+            find_members((*tracks, out[0, 0][Z : Z + 1], lists[N_COLUMNS]))
+            n = 0
+            while n < min(n_candidates, len(z)) and not np.isnan(out[0, n, Z]):
+                for at in range(N_COLUMNS):
+                    lists[at, n] = out[0, n, at]
+                n += 1
+            return n
+
+        return fill

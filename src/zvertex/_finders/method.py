@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.doubt import Doubt
 from zvertex._errors import UsageError, suggest
+from zvertex._finders.fillers import Filler
 from zvertex._finders.one_event import Vertex
 from zvertex._finders.parameters import Parameter, Settings
 
@@ -34,6 +35,10 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
         """A function `(z, pt, z_err=None, ...)` of what it reads, for numba to compile."""
+
+    @abc.abstractmethod
+    def filler(self, settings: Settings) -> Filler:
+        """What `run` does, for one event of a loop outside Python. See fillers.py."""
 
     def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
         """About the quantities that only it reads. It must be cheap, however many the events."""

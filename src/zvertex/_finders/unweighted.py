@@ -8,12 +8,14 @@ import numpy as np
 
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
+from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import KernelCall, Settings
 from zvertex._finders.weighted import weight_arguments, weights_of
 from zvertex._kernels.presort import sort_events
 from zvertex._kernels.weights import weigh
+from zvertex._types import Doubles
 from zvertex.estimators._in_numba import one_event
 from zvertex.estimators._sorted import sorted_events
 
@@ -53,3 +55,18 @@ class UnweightedMethod(Method):
             return Vertex(out[0], np.nan, np.nan)
 
         return find_vertex
+
+    def filler(self, settings: Settings) -> Filler:
+        kernel, options = self.call(settings)
+        estimate, weigh_tracks, sort = map(by_address, (kernel, weigh, sort_events))
+        weighting = weight_arguments(settings)
+
+        def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
+            n = event.offsets[1]
+            weights, ordered, unused = np.empty(n), np.empty(n), np.empty(n)
+            weigh_tracks((column(event, PT_ROW), *weighting, weights))
+            sort((event.offsets, column(event, Z_ROW), read_only(weights), ordered, unused))
+            estimate((event.offsets, ordered, options, numbers))
+            return 0
+
+        return fill

@@ -9,11 +9,12 @@ import numpy as np
 from zvertex._arrays.samples import as_floats
 from zvertex._arrays.threads import for_pieces, run_kernel
 from zvertex._arrays.tracks import Tracks
+from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import KernelCall, Settings
 from zvertex._kernels.weights import weigh
-from zvertex._types import Array
+from zvertex._types import Array, Doubles
 from zvertex.estimators._in_numba import one_event
 
 
@@ -62,3 +63,16 @@ class WeightedMethod(Method):
             return Vertex(out[0], np.nan, np.nan)
 
         return find_vertex
+
+    def filler(self, settings: Settings) -> Filler:
+        kernel, arguments = self.call(settings)
+        find_mode, weigh_tracks = by_address(kernel), by_address(weigh)
+        weighting = weight_arguments(settings)
+
+        def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
+            z, weights = column(event, Z_ROW), np.empty(event.offsets[1])
+            weigh_tracks((column(event, PT_ROW), *weighting, weights))
+            find_mode((event.offsets, z, read_only(weights), *arguments, numbers))
+            return 0
+
+        return fill

@@ -1,0 +1,1 @@
+"""Vertex columns in ROOT's RDataFrame, from compiled code that the event loop calls."""

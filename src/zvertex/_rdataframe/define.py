@@ -1,0 +1,159 @@
+"""Add a finder's columns to an RDataFrame."""
+
+import functools
+import math
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from zvertex._arrays.events import Origin
+from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, QUANTITIES, Per
+from zvertex._errors import UsageError, ZvertexError, warn
+from zvertex._finders.config import ConfigLike
+from zvertex._finders.fillers import row_of
+from zvertex._finders.finder import Finder, unused_doubts
+from zvertex._finders.registry import DEFAULT_METHOD
+from zvertex._layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
+from zvertex._layouts.request import Request
+from zvertex._rdataframe.doubts import watch
+from zvertex._rdataframe.inputs import Input, check_free, check_prefix, input_of
+from zvertex._rdataframe.native import Outputs, function_of, outputs_of
+
+
+def define(
+    frame: Any,
+    prefix: str,
+    *,
+    z: str,
+    pt: str,
+    z_err: str | None = None,
+    eta: str | None = None,
+    phi: str | None = None,
+    d0: str | None = None,
+    d0_err: str | None = None,
+    cov_d0_z0: str | None = None,
+    charge: str | None = None,
+    hint_z: str | float | None = None,
+    hint_z_err: str | float | None = None,
+    beam_x: str | float = 0.0,
+    beam_y: str | float = 0.0,
+    method: str = DEFAULT_METHOD,
+    config: ConfigLike = None,
+    length_unit: str = "mm",
+    momentum_unit: str = "GeV",
+    candidates: bool = False,
+    association: bool = False,
+    all_vertices: bool = False,
+) -> Any:
+    """A new node of a ROOT RDataFrame, with the columns of `find` as `prefix_z` and so on.
+
+    The track keywords name columns: an RVec, a std::vector or an array each. The hint and the beam
+    are columns or numbers. All are in `length_unit` and `momentum_unit`; the results are in mm and
+    GeV. Nothing runs until the frame does, and then as compiled code, on all of ROOT's threads.
+
+    `candidates` adds lists like `prefix_candidate_z`, and `association` adds `prefix_association`.
+    `all_vertices` adds those of `find_all`, as `prefix_vertex_z` and `prefix_track_vertex`.
+
+    A negative pT or columns of unequal length stop the event loop with an error.
+    """
+    arguments = dict(locals())
+    check_prefix(prefix)
+    finder = Finder.of(method, config)
+    extras = [name for name in ("candidates", "association") if arguments[name]]
+    extras += ["vertices", "track_vertex"] if all_vertices else []
+    finder.check_extras(extras)
+    origin = _origin(length_unit, momentum_unit)
+    frame = _as_node(frame)
+    given = {
+        name: _checked(frame, name, arguments[name])
+        for name in FOR_FINDERS
+        if arguments[name] is not None or name in ESSENTIAL
+    }
+    for doubt in unused_doubts(finder, given):
+        warn(doubt.text)
+    used = {name: v for name, v in given.items() if name in (*ESSENTIAL, *finder.entry.reads)}
+    outputs = outputs_of(finder, extras)
+    check_free(frame, [f"{prefix}_{output.name}" for output in outputs.columns])
+
+    plan = _plan(prefix, used, origin, outputs)
+    plan.function = function_of(finder).address
+    watch(plan, finder, tuple(used), origin)
+    # ROOT leaves a column named "rdf..._" out of Snapshot, AsNumpy and the like.
+    cpp, hidden = _cpp(), f"rdfzvertex_{prefix}_"
+    kinds = ",".join(source.cpp_type for source in used.values() if isinstance(source, Input))
+    frame = cpp.DefineFound[kinds](frame, hidden, plan)
+    for output in outputs.columns:
+        kind = "int" if output.is_integer else "double"
+        where = (frame, f"{prefix}_{output.name}", hidden, output.place)
+        if output.length is None:
+            frame = cpp.DefineNumber[kind](*where)
+        else:
+            frame = cpp.DefineList[kind](*where, output.length, outputs.n_numbers)
+    return frame
+
+
+def _origin(length_unit: str, momentum_unit: str) -> Origin:
+    units = Request.of({"length_unit": length_unit, "momentum_unit": momentum_unit})
+    length, momentum = units.get("length_unit") or "mm", units.get("momentum_unit") or "GeV"
+    return Origin(False, length, momentum, LENGTH_UNITS[length])
+
+
+def _scale(quantity: str, origin: Origin) -> float:
+    length, momentum = QUANTITIES[quantity].unit.value
+    return float(origin.length_scale**length * MOMENTUM_UNITS[origin.momentum_unit] ** momentum)
+
+
+def _checked(frame: Any, quantity: str, value: object) -> Input | float:
+    if QUANTITIES[quantity].per is Per.EVENT and isinstance(value, Real):
+        return float(value)
+    return input_of(frame, quantity, value)
+
+
+def _plan(prefix: str, used: Mapping[str, Input | float], origin: Origin, outputs: Outputs) -> Any:
+    plan = _cpp().Plan()
+    plan.prefix, plan.nNumbers, plan.nLists = prefix, outputs.n_numbers, outputs.n_lists
+    for name in FOR_FINDERS:
+        source, scale = used.get(name), _scale(name, origin)
+        plan.lengths.push_back(int(QUANTITIES[name].per is Per.EVENT))
+        plan.constants.push_back(source * scale if isinstance(source, float) else math.nan)
+        if isinstance(source, Input):
+            plan.names.push_back(source.column)
+            plan.rows.push_back(row_of(name))
+            plan.scales.push_back(scale)
+    return plan
+
+
+def _as_node(frame: Any) -> Any:
+    root = _root()
+    kind = getattr(type(frame), "__cpp_name__", "")
+    if not kind.startswith(("ROOT::RDataFrame", "ROOT::RDF::RInterface<")):
+        raise UsageError(
+            f"define takes a local ROOT.RDataFrame or a node of one, not {type(frame).__name__}. "
+            "For arrays use zvertex.find, and for a cluster zvertex.find_files."
+        )
+    return root.RDF.AsRNode(frame)
+
+
+def _root() -> ModuleType:
+    try:
+        import ROOT
+    except ImportError as error:
+        raise ZvertexError(
+            f"define needs ROOT, which cannot be imported ({error}). Set up your experiment's, "
+            "or install it with: pip install --pre root"
+        ) from None
+    module: ModuleType = ROOT
+    return module
+
+
+@functools.cache
+def _cpp() -> Any:
+    root = _root()
+    if not root.gInterpreter.Declare(Path(__file__).with_name("columns.hxx").read_text("utf-8")):
+        raise ZvertexError(
+            f"ROOT {root.__version__} cannot compile the C++ of define; its reasons are above. "
+            "Use a newer ROOT, or zvertex find, whose output is a friend tree."
+        )
+    return root.ZvertexColumns
