@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from zvertex._arrays.cpp import viewed
+from zvertex._arrays.lazy import any_lazy
 from zvertex._errors import DataError
 from zvertex._types import Array, Offsets
 
@@ -100,7 +102,13 @@ class _Flat:
 
 
 def _flatten(values: Any, name: str) -> _Flat:
+    values = viewed(values)
     if type(values) is not np.ndarray:
+        if any_lazy([values]):
+            raise DataError(
+                f"{name} is a lazy array, which only find, find_all, the weighted modes and "
+                "pt_weights take. Compute it first."
+            )
         # If nobody has imported awkward, this is not one of its arrays.
         if isinstance(values, getattr(sys.modules.get("awkward"), "Array", ())):
             return _flatten_awkward(values, name)

@@ -1,12 +1,14 @@
 """Run a finder on users' arrays: from their containers to tracks, and from columns to records."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
 from zvertex._arrays.events import ARRAYS
+from zvertex._arrays.lazy import any_lazy, call_lazily
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.quantities import ESSENTIAL
 from zvertex._arrays.tracks import Tracks, tracks_of
@@ -21,14 +23,22 @@ from zvertex.estimators._weighted import refuse_negative
 def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], threads: int) -> Any:
     """`given` has the arguments by quantity, and may have others besides."""
     finder.check_extras(extras)
-    tracks, is_single = tracks_of(**{k: given.get(k) for k in (*ESSENTIAL, *finder.entry.reads)})
+    if doubts := unused_doubts(finder, [k for k, value in given.items() if value is not None]):
+        calling_site().say(doubts)
+    arrays = {name: given.get(name) for name in (*ESSENTIAL, *finder.entry.reads)}
+    return _find(finder, extras, threads, **arrays)
+
+
+def _find(finder: Finder, extras: Collection[str], threads: int, **arrays: Any) -> Any:
+    if any_lazy(arrays.values()):
+        return call_lazily(partial(_find, finder, extras, threads), arrays)
+    tracks, is_single = tracks_of(**arrays)
     refuse_negative("pT", tracks.offsets, tracks.pt)
     columns = finder(tracks, threads, extras)
     site = calling_site()
-    site.say(unused_doubts(finder, [name for name, value in given.items() if value is not None]))
-    if is_single and (doubt := long_table(given["z"], tracks)):
+    if is_single and (doubt := long_table(arrays["z"], tracks)):
         site.say([doubt])
-    if examined := site.worth_a_look(tracks):
+    if len(tracks) and (examined := site.worth_a_look(tracks)):
         site.say(_doubts(finder, examined, columns if examined is tracks else None))
     vertices = ak.Array(_records(columns))
     return vertices[0] if is_single else vertices

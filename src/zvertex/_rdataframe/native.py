@@ -12,11 +12,12 @@ from numba import types
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.quantities import FOR_FINDERS
 from zvertex._arrays.tracks import Tracks
+from zvertex._errors import UsageError
 from zvertex._finders.extras import EXTRAS
 from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, by_address, column
 from zvertex._finders.finder import Finder, Status
 from zvertex._kernels.events import count_usable
-from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.jit import IS_PLAIN, allocating_step
 
 _FOUND, _NO_TRACKS = Status.FOUND, Status.NO_TRACKS
 _BELOW_MIN_PT, _UNDEFINED = Status.BELOW_MIN_PT, Status.UNDEFINED
@@ -72,6 +73,8 @@ def function_of(finder: Finder) -> Any:
 
     The arrays are those of fillers.py. `table` is at least one value wide.
     """
+    if IS_PLAIN:
+        raise UsageError("define needs compiled code. Unset NUMBA_DISABLE_JIT.")
     key = finder.method, json.dumps(finder.settings)
     return _FUNCTIONS.get(key) or _FUNCTIONS.setdefault(key, _compiled(finder))
 

@@ -1,11 +1,13 @@
 """The weighted modes and their weights, for Python and for users' own compiled loops."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from zvertex import _checks
+from zvertex._arrays.lazy import any_lazy, call_lazily
 from zvertex._arrays.samples import Samples, as_floats, as_samples
 from zvertex._arrays.threads import run_kernel
 from zvertex._errors import DataError
@@ -44,6 +46,9 @@ def fsmw(
     """
     fraction = _checks.number("fraction", fraction, above=0, below=1)
     kernel = KERNELS[_checks.choice("rule", rule, RULES)]
+    if any_lazy((z, weights)):
+        again = partial(fsmw, fraction=fraction, rule=rule, ties=ties, threads=threads)
+        return call_lazily(again, {"z": z, "weights": weights})
     return _weighted_mode(kernel, z, weights, threads, fraction, takes_leftmost(ties))
 
 
@@ -53,6 +58,9 @@ def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int
     The fastest weighted mode, but no more precise than its bins. Inputs are as for `fsmw`.
     """
     bin_width = _checks.number("bin_width", bin_width, above=0)
+    if any_lazy((z, weights)):
+        again = partial(histmw, bin_width=bin_width, threads=threads)
+        return call_lazily(again, {"z": z, "weights": weights})
     return _weighted_mode(_histmw.histmw, z, weights, threads, bin_width)
 
 
@@ -62,6 +70,9 @@ def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int
     The most precise weighted mode, and the slowest. Inputs are as for `fsmw`.
     """
     bandwidth = _checks.number("bandwidth", bandwidth, above=0)
+    if any_lazy((z, weights)):
+        again = partial(epdfmw, bandwidth=bandwidth, threads=threads)
+        return call_lazily(again, {"z": z, "weights": weights})
     return _weighted_mode(_epdfmw.epdfmw, z, weights, threads, bandwidth)
 
 
@@ -75,11 +86,15 @@ def pt_weights(
     power = _checks.number("power", power, at_least=0, at_most=MAX_POWER)
     limit = np.inf if cap is None else _checks.number("cap", cap, above=0)
     min_pt = _checks.number("min_pt", min_pt, at_least=0)
+    if any_lazy([pt]):
+        return call_lazily(partial(pt_weights, power=power, cap=cap, min_pt=min_pt), {"pt": pt})
     samples = as_samples(pt=pt)
     refuse_negative("pT", samples.offsets, samples.columns[0])
     weights = np.empty(len(samples.columns[0]))
     weigh(samples.columns[0], power, limit, min_pt, weights)
-    if samples.form != "jagged":
+    if samples.form == "single":
+        return weights
+    if samples.form == "rows":
         return weights.reshape(np.shape(pt))
     import awkward as ak
 
