@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -72,6 +73,8 @@ def test_the_manual_names_every_page_setting_feature_and_layout():
 def test_example(example):
     if "coffea" in example.name:
         pytest.importorskip("coffea")
+    if "import ROOT" in example.read_text() and not find_spec("ROOT"):
+        pytest.skip("needs ROOT")
     output = python(example).stdout
     if example.name == "robust_statistics.py":
         truth, hsm = (float(re.search(rf"{w} +([\d.]+)", output)[1]) for w in ("time is", "hsm"))

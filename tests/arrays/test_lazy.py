@@ -9,6 +9,10 @@ CALLS = {
     "find": (lambda e: zvertex.find(e.z, e.pt, e.z_err, eta=e.spare), {*TRACKS, "z_err"}),
     "lists": (lambda e: zvertex.find(e.z, e.pt, candidates=True, association=True), TRACKS),
     "no errors": (lambda e: zvertex.find(e.z, e.pt, e.z_err, method="fsmw"), TRACKS),
+    "find_all": (
+        lambda e: zvertex.find_all(e.z, e.pt, hint_z=e.truth, hint_z_err=15),
+        {*TRACKS, "truth"},
+    ),
     "fsmw": (lambda e: zvertex.fsmw(e.z, zvertex.pt_weights(e.pt, power=2)), TRACKS),
     "histmw": (lambda e: zvertex.histmw(e.z), {"z"}),
     "epdfmw": (lambda e: zvertex.epdfmw(e.z[e.pt > 1][e.truth > 0]), {*TRACKS, "truth"}),
@@ -42,7 +46,7 @@ def test_a_tracer_gives_the_type_and_touches_only_what_is_needed(events, call, n
     assert {owners[key] for key in report.data_touched} == needed
 
 
-@pytest.mark.parametrize("name", ["lists", "fsmw", "gaps"])
+@pytest.mark.parametrize("name", ["lists", "find_all", "fsmw", "gaps"])
 def test_a_tracer_keeps_a_known_length(events, name):
     call, _ = CALLS[name]
     assert call(ak.to_backend(events, "typetracer")).type == call(events).type
@@ -83,7 +87,7 @@ def test_what_types_show_to_be_wrong_is_refused_at_once(events):
         zvertex.pt_weights(ak.zip({"pt": tracer.pt}))
     with pytest.raises(zvertex.UsageError, match="ties"):
         zvertex.fsmw(tracer.z, ties="right")
-    with pytest.raises(zvertex.DataError, match="x is a lazy array.*Compute it first"):
+    with pytest.raises(zvertex.DataError, match=r"x is a lazy array.*Compute it first"):
         zvertex.estimators.hsm(tracer.z)
 
 
@@ -95,13 +99,15 @@ def test_dask_awkward(ttbar):
     def call(e):
         weights = zvertex.pt_weights(e.track_pt, power=2)
         found = zvertex.find(e.track_z, e.track_pt, e.track_z_err, method="histmw")
-        return found.z - zvertex.fsmw(e.track_z, weights, fraction=0.2)
+        every = zvertex.find_all(e.track_z, e.track_pt, beam_x=e.true_z * 0)
+        return found.z - zvertex.fsmw(e.track_z, weights, fraction=0.2) + every.n_vertices
 
     lazy = uproot.dask({DATA / "ttbar_mu20.root": "events"}, steps_per_file=3)
     expected = call(lazy.compute()).tolist()
     for result in (call(lazy), dak.map_partitions(call, lazy)):
         assert result.compute().tolist() == expected
-        assert list(dak.report_necessary_columns(result).values()) == [{"track_z", "track_pt"}]
+        (needed,) = dak.report_necessary_columns(result).values()
+        assert needed == {"track_z", "track_pt", "true_z"}
     with pytest.raises(zvertex.DataError, match="z is a dask-awkward array, but pt is not"):
         zvertex.find(lazy.track_z, ttbar.pt)
     with pytest.raises(zvertex.DataError, match="partitioned differently"):

@@ -7,7 +7,6 @@ Each prints its name when it has passed.
 import ctypes
 import gc
 import sys
-import warnings
 from pathlib import Path
 
 import awkward as ak
@@ -23,6 +22,7 @@ import zvertex
 from zvertex._arrays.cpp import viewed
 
 FILE = str(DATA / "ttbar_mu20.root")
+ROOT.gInterpreter.ProcessLine("1 + 1;")  # so that its LLVM is at work before numba's
 EVENTS = zvertex.read(FILE)
 COLUMNS = {"z": "track_z", "pt": "track_pt", "z_err": "track_z_err"}
 
@@ -45,7 +45,7 @@ def assert_holds(written, prefix, found):
 
 
 def several_finders_on_threads():
-    """C arrays, a vector and an RVec of doubles; empty events; other units; a friendless file."""
+    """C arrays, a vector and an RVec of doubles; empty events; other units."""
     events = ak.concatenate([EVENTS] * 4)
     tracks = events[["z", "pt", "z_err"]][ak.local_index(events.z) < np.arange(len(events)) % 500]
     branches = {f"track_{name}": tracks[name] for name in tracks.fields}
@@ -53,7 +53,8 @@ def several_finders_on_threads():
     ROOT.EnableImplicitMT(3)
     frame = ROOT.RDataFrame("events", "in.root")
     frame = frame.Define("cm", "ROOT::RVecD(track_z) / 10")
-    frame = frame.Define("mev", "std::vector<double> v(track_pt.begin(), track_pt.end()); for (auto &x : v) x *= 1000; return v;")  # fmt: skip # noqa: E501
+    code = "auto v = track_pt * 1000.; return std::vector<double>(v.begin(), v.end());"
+    frame = frame.Define("mev", code)
     lists = {"candidates": True, "association": True}
     config = {"fsmw": {"fraction": 0.2, "power": 2}}
     units = {"length_unit": "cm", "momentum_unit": "MeV"}
@@ -69,6 +70,20 @@ def several_finders_on_threads():
     assert not [name for name in written.fields if "rdf" in name or "zvertex" in name]
 
 
+def every_vertex_from_every_quantity():
+    file = str(DATA / "vbfhinv_mu60.root")
+    events = zvertex.read(file)
+    names = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
+    columns, arrays = {k: f"track_{k}" for k in names}, {k: events[k] for k in names}
+    others = {"hint_z_err": 15, "beam_x": 0.001}
+    frame = ROOT.RDataFrame("events", file)
+    lists = {"method": "multivertex", "all_vertices": True}
+    frame = zvertex.define(frame, "pv", **columns, hint_z="true_z", **others, **lists)
+    frame = frame.Redefine("event", "Long64_t(rdfentry_)")
+    found = zvertex.find_all(**arrays, hint_z=events.truth, **others)
+    assert_holds(snapshot(frame), "pv", found)
+
+
 def no_gil_is_taken():
     """ctypes.PYFUNCTYPE keeps the GIL, so a thread that wanted it would hang the loop."""
     ROOT.EnableImplicitMT(3)
@@ -80,9 +95,8 @@ def no_gil_is_taken():
         std::uintptr_t addressOfValueOf() { return reinterpret_cast<std::uintptr_t>(&valueOf); }
     """)
     run = ctypes.PYFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(ROOT.addressOfValueOf())
-    with warnings.catch_warnings(action="ignore"):
-        assert run(ROOT.addressof(total)) == sum(range(5000))
-        ROOT.DisableImplicitMT()
+    assert run(ROOT.addressof(total)) == sum(range(5000))
+    ROOT.DisableImplicitMT()
 
 
 def bad_events_stop_the_loop():
@@ -102,12 +116,15 @@ def bad_events_stop_the_loop():
 
 
 def wrong_units_are_noticed_at_the_line_of_define():
-    frame = ROOT.RDataFrame("events", FILE)
-    line = sys._getframe().f_lineno + 1
-    frame = zvertex.define(frame, "pv", **COLUMNS, momentum_unit="TeV")
-    with pytest.warns(zvertex.ZvertexWarning, match="pT, read as TeV.*momentum_unit") as caught:
-        frame.Sum["double"]("pv_z").GetValue()
-    assert [(warning.filename, warning.lineno) for warning in caught] == [(__file__, line)]
+    for switch in (ROOT.EnableImplicitMT, ROOT.DisableImplicitMT):
+        switch()
+        frame = ROOT.RDataFrame("events", FILE)
+        frame = zvertex.define(frame, "clean", **COLUMNS)
+        line = sys._getframe().f_lineno + 1
+        frame = zvertex.define(frame, "pv", **COLUMNS, momentum_unit="TeV")
+        with pytest.warns(zvertex.ZvertexWarning, match="read as TeV.*momentum_unit") as caught:
+            _ = [frame.Sum["double"](name).GetValue() for name in ("clean_z", "pv_z")]
+        assert [(warning.filename, warning.lineno) for warning in caught] == [(__file__, line)]
 
 
 def wrong_arguments_are_refused_and_names_stay_text():
@@ -163,7 +180,8 @@ def vectors_are_taken_like_arrays():
 
 def loops_over_a_tree():
     """With C arrays, and with a std::vector that the tree refills."""
-    z, pt = (column[:40][ak.local_index(column[:40]) < 5 * np.arange(40)] for column in (EVENTS.z, EVENTS.pt))
+    kept = ak.local_index(EVENTS.z[:40]) < 5 * np.arange(40)
+    z, pt = EVENTS.z[:40][kept], EVENTS.pt[:40][kept]
     file = ROOT.TFile(write_tree("loop.root", {"z": z, "pt": pt}))
     find_vertex, vector = zvertex.compile_finder("histmw"), ROOT.std.vector["float"]()
     ROOT.gROOT.cd()
@@ -179,16 +197,7 @@ def loops_over_a_tree():
     np.testing.assert_array_equal([zvertex.fsmw(e.z) for e in tree], zvertex.fsmw(z).tolist())
 
 
-CHECKS = (
-    several_finders_on_threads,
-    no_gil_is_taken,
-    bad_events_stop_the_loop,
-    wrong_units_are_noticed_at_the_line_of_define,
-    wrong_arguments_are_refused_and_names_stay_text,
-    vectors_are_taken_like_arrays,
-    loops_over_a_tree,
-)
 if __name__ == "__main__":
-    for check in CHECKS:
-        check()
-        print(check.__name__, flush=True)
+    for name in sys.argv[1:]:
+        globals()[name]()
+        print(name, flush=True)

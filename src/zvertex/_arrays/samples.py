@@ -44,6 +44,9 @@ def as_floats(values: Array, name: str = "values") -> Array:
     kind = values.dtype.kind
     if kind not in "fiub":
         raise DataError(f"{name} must hold real numbers, not {values.dtype}.")
+    if values.itemsize > 8:
+        with np.errstate(over="ignore"):  # a long double may be beyond any float64
+            values = values.astype(np.float64)
     dtype = np.float32 if kind == "f" and values.itemsize <= 4 else np.float64
     flat = np.ascontiguousarray(values, dtype).reshape(-1)
     if not flat.flags.aligned:

@@ -15,7 +15,7 @@ from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
 from zvertex._errors import DataError, UsageError
-from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, Filler, by_address, column, row_of
+from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import (
@@ -162,12 +162,12 @@ class AdaptiveMethod(Method):
 
     def filler(self, settings: Settings) -> Filler:
         constants, n_candidates, coefficients = kernel_arguments(settings)
-        find, find_members, errors = by_address(adaptive), by_address(associate), row_of("z_err")
+        find, find_members = by_address(adaptive), by_address(associate)
         places = tuple(COLUMNS.index(name) for name in self.columns)
 
         def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
-            z, pt = column(event, Z_ROW), column(event, PT_ROW)
-            tracks = (event.offsets, z, pt, column(event, errors), constants)
+            z, pt = column(event, ROWS.z), column(event, ROWS.pt)
+            tracks = (event.offsets, z, pt, column(event, ROWS.z_err), constants)
             out = np.empty((1, n_candidates if len(lists) else 1, N_COLUMNS))
             find((*tracks, n_candidates, coefficients.copy(), out))
             for at in range(len(places)):

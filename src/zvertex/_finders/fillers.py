@@ -5,16 +5,16 @@ It is `fill(event, numbers, lists)`, for numba to compile, and takes input that 
 `extras` in the order of `run`, with room for a value per track. It returns the number of records.
 """
 
+from collections import namedtuple
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import intrinsic
 
 from zvertex._arrays.quantities import FOR_FINDERS
-from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.jit import allocating_step, intrinsic
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -31,7 +31,7 @@ class Event(NamedTuple):
 
 Filler = Callable[[Event, Doubles, Doubles], int]
 row_of = FOR_FINDERS.index
-Z_ROW, PT_ROW = row_of("z"), row_of("pt")
+ROWS: Any = namedtuple("Rows", FOR_FINDERS)(*range(len(FOR_FINDERS)))  # for compiled code
 
 
 def _as_read_only(_context: Any, array: Any) -> Any:
@@ -42,7 +42,7 @@ def _as_read_only(_context: Any, array: Any) -> Any:
 
 
 # Python passes read-only arrays, and any other type would compile a kernel once more.
-read_only: Callable[[Array], Array] = intrinsic(_as_read_only)
+read_only: Callable[[Array], Array] = intrinsic(_as_read_only, lambda array: array)
 
 
 @allocating_step
@@ -78,5 +78,5 @@ def by_address(kernel: Any) -> Callable[[tuple[Any, ...]], Any]:
 
         return gives(types.Tuple(wanted)), generate
 
-    call: Callable[[tuple[Any, ...]], Any] = intrinsic(typed)
+    call: Callable[[tuple[Any, ...]], Any] = extending.intrinsic(typed)
     return call

@@ -39,7 +39,8 @@ def _find(finder: Finder, extras: Collection[str], threads: int, **arrays: Any) 
     if is_single and (doubt := long_table(arrays["z"], tracks)):
         site.say([doubt])
     if len(tracks) and (examined := site.worth_a_look(tracks)):
-        site.say(_doubts(finder, examined, columns if examined is tracks else None))
+        with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
+            site.say(_doubts(finder, examined, columns if examined is tracks else None))
     vertices = ak.Array(_records(columns))
     return vertices[0] if is_single else vertices
 

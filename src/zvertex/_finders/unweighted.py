@@ -8,7 +8,7 @@ import numpy as np
 
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
-from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, Filler, by_address, column, read_only
+from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import KernelCall, Settings
@@ -64,8 +64,8 @@ class UnweightedMethod(Method):
         def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
             n = event.offsets[1]
             weights, ordered, unused = np.empty(n), np.empty(n), np.empty(n)
-            weigh_tracks((column(event, PT_ROW), *weighting, weights))
-            sort((event.offsets, column(event, Z_ROW), read_only(weights), ordered, unused))
+            weigh_tracks((column(event, ROWS.pt), *weighting, weights))
+            sort((event.offsets, column(event, ROWS.z), read_only(weights), ordered, unused))
             estimate((event.offsets, ordered, options, numbers))
             return 0
 

@@ -9,7 +9,7 @@ import numpy as np
 from zvertex._arrays.samples import as_floats
 from zvertex._arrays.threads import for_pieces, run_kernel
 from zvertex._arrays.tracks import Tracks
-from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, Filler, by_address, column, read_only
+from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import KernelCall, Settings
@@ -70,8 +70,8 @@ class WeightedMethod(Method):
         weighting = weight_arguments(settings)
 
         def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
-            z, weights = column(event, Z_ROW), np.empty(event.offsets[1])
-            weigh_tracks((column(event, PT_ROW), *weighting, weights))
+            z, weights = column(event, ROWS.z), np.empty(event.offsets[1])
+            weigh_tracks((column(event, ROWS.pt), *weighting, weights))
             find_mode((event.offsets, z, read_only(weights), *arguments, numbers))
             return 0
 

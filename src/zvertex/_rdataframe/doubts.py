@@ -50,8 +50,10 @@ def _look(key: int) -> int:
     sample.Close()
     columns = {name: np.array(sample.rows[row_of(name)]) for name in watched.quantities}
     tracks = Tracks(offsets_of(np.array(sample.counts).astype(np.int64)), **columns)
-    doubts = track_doubts(Glance(tracks), watched.origin)
-    for topic, text in (*doubts, *finder.entry.doubts(tracks, finder.settings)):
+    with np.errstate(all="ignore"):
+        doubts = track_doubts(Glance(tracks), watched.origin)
+        doubts += finder.entry.doubts(tracks, finder.settings)
+    for topic, text in doubts:
         remedy = f" Or give define the right {_OPTIONS[topic]}." if topic in _OPTIONS else ""
         warnings.warn_explicit(text + remedy, ZvertexWarning, *watched.place, watched.module)
     return 0

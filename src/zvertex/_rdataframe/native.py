@@ -14,7 +14,7 @@ from zvertex._arrays.quantities import FOR_FINDERS
 from zvertex._arrays.tracks import Tracks
 from zvertex._errors import UsageError
 from zvertex._finders.extras import EXTRAS
-from zvertex._finders.fillers import PT_ROW, Z_ROW, Event, by_address, column
+from zvertex._finders.fillers import ROWS, Event, by_address, column
 from zvertex._finders.finder import Finder, Status
 from zvertex._kernels.events import count_usable
 from zvertex._kernels.jit import IS_PLAIN, allocating_step
@@ -85,13 +85,17 @@ def _compiled(finder: Finder) -> Any:
     z_place = _OWN + finder.entry.columns.index("z")
 
     def find_vertex(table: Any, lengths: Any, numbers: Any, lists: Any, n_lists: int) -> int:
-        n, offsets, out = lengths[Z_ROW], np.empty(2, np.int64), numba.carray(numbers, n_numbers)
+        n, offsets, out = lengths[ROWS.z], np.empty(2, np.int64), numba.carray(numbers, n_numbers)
         offsets[0], offsets[1] = 0, n
         rows = numba.carray(table, (_N_ROWS, n if n else 1))
         event = Event(offsets, rows, numba.carray(lengths, _N_ROWS))
         out[_N_GIVEN] = n
         out[_N_RECORDS] = fill(event, out[_OWN:], numba.carray(lists, (n_lists, n)))
-        z, pt, usable = column(event, Z_ROW), column(event, PT_ROW), out[_N_USABLE : _N_USABLE + 1]
+        z, pt, usable = (
+            column(event, ROWS.z),
+            column(event, ROWS.pt),
+            out[_N_USABLE : _N_USABLE + 1],
+        )
         out[_STATUS] = _FOUND
         if np.isnan(out[z_place]):
             count((offsets, z, pt, min_pt, usable))

@@ -79,8 +79,10 @@ def bootstrap(
     below = (np.mean(good < estimate) + np.mean(good <= estimate)) / 2
     normal, edge = NormalDist(), 0.5 / len(good)
     bias = normal.inv_cdf(min(max(float(below), edge), 1 - edge))
-    quantiles = {
-        level: float(np.quantile(good, normal.cdf(2 * bias + normal.inv_cdf(level))))
-        for level in levels
-    }
-    return BootstrapResult(estimate, float(good.std(ddof=1)), quantiles, n_failed, replicates)
+    with np.errstate(over="ignore", invalid="ignore"):
+        quantiles = {
+            level: float(np.quantile(good, normal.cdf(2 * bias + normal.inv_cdf(level))))
+            for level in levels
+        }
+        error = float(good.std(ddof=1))
+    return BootstrapResult(estimate, error, quantiles, n_failed, replicates)

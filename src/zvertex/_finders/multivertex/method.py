@@ -8,8 +8,10 @@ import numpy as np
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.doubt import Doubt
+from zvertex._finders.fillers import Filler
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.multivertex.doubts import doubts_about
+from zvertex._finders.multivertex.filler import filler
 from zvertex._finders.multivertex.one_event import for_one_event
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.multivertex.settings import PARAMETERS
@@ -64,6 +66,9 @@ class MultivertexMethod(Method):
 
     def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
         return for_one_event(settings)
+
+    def filler(self, settings: Settings) -> Filler:
+        return filler(settings, self.columns)
 
     def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
         return doubts_about(tracks, settings)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core.imputils import impl_ret_borrowed
 
 from zvertex._errors import DataError
+from zvertex._finders.fillers import read_only
 from zvertex._finders.multivertex.settings import kernel_arguments
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.jit import allocating_step, intrinsic
+from zvertex._kernels.jit import allocating_step
 from zvertex._kernels.multivertex.find import (
     SIGNAL,
     EventInputs,
@@ -28,22 +28,11 @@ _Z, _Z_ERR = VertexResult._fields.index("z"), VertexResult._fields.index("z_err"
 _CONFIDENCE = EventResult._fields.index("confidence")
 
 
-def _as_read_only(_context: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return impl_ret_borrowed(context, builder, signature.return_type, arguments[0])
-
-    return array.copy(readonly=True)(array), generate
-
-
-# Python passes read-only arrays, and any other type would compile the kernel once more.
-_read_only: Callable[[Array], Array] = intrinsic(_as_read_only, lambda array: array)
-
-
 @allocating_step
 def _column(values: Any) -> Array:
     if values is None:
-        return _read_only(np.empty(0, np.float32))
-    return _read_only(as_doubles(values).astype(np.float32))
+        return read_only(np.empty(0, np.float32))
+    return read_only(as_doubles(values).astype(np.float32))
 
 
 @allocating_step
@@ -58,7 +47,7 @@ def _number(value: Any) -> Doubles:
     out = np.full(1, np.nan)
     if value is not None:
         out[0] = value
-    return _read_only(out)
+    return read_only(out)
 
 
 def for_one_event(settings: Settings) -> Callable[..., Vertex]:
@@ -104,8 +93,8 @@ def for_one_event(settings: Settings) -> Callable[..., Vertex]:
         events, rows = np.empty((1, _N_EVENT)), np.empty((1, _N_VERTEX))
         multivertex(
             offsets,
-            _read_only(zs),
-            _read_only(pts),
+            read_only(zs),
+            read_only(pts),
             inputs,
             per_event,
             numbers,
