@@ -1,6 +1,7 @@
 """Every figure of docs/performance.md, as ratios measured side by side in one run.
 
-It needs a C++ compiler, Linux for the memory figures, and 3 GB in the temporary folder.
+It needs a C++ compiler, ROOT for the formats, Linux for the memory figures, and 3 GB in
+the temporary folder.
 """
 
 import argparse
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from benchmarks import estimators, files, kernels
+from benchmarks import estimators, files, formats, kernels
 from samples import load
 
 import zvertex
@@ -20,7 +21,8 @@ SECTIONS = {
     "kernels": kernels.against_baseline,
     "cliffs": kernels.cliffs,
     "estimators": estimators.against_sorting,
-    "files": files.against_reading,
+    "formats": formats.against_rdataframe,
+    "files": files.tuning_and_start_up,
     "memory": files.memory,
 }
 

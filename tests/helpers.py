@@ -2,8 +2,10 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import awkward as ak
@@ -64,9 +66,7 @@ def assert_close(actual, expected, tolerance=1e-12):
 
 
 def damage_last_basket(path, branch="track_z"):
-    with uproot.open(path) as file:
-        found = file["events"][branch]
-        place = int(found.member("fBasketSeek")[found.num_baskets - 1])
+    place = basket_place(path, branch)
     with open(path, "r+b") as stream:
         stream.seek(place + 120)
         stream.write(b"\xff" * 200)
@@ -83,3 +83,26 @@ def python(*arguments, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def basket_place(path, branch="track_z", basket=-1):
+    with uproot.open(path) as file:
+        found = file["events"][branch]
+        return int(found.member("fBasketSeek")[: found.num_baskets][basket])
+
+
+def start_zvertex(*arguments):
+    return subprocess.Popen(
+        [sys.executable, "-m", "zvertex", *map(str, arguments)],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )

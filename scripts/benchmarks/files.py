@@ -13,11 +13,6 @@ import zvertex
 from benchmarks.timing import race, tiled
 
 EVENTS_PER_BASKET = 2000
-BARE_LOOP = """
-import sys, uproot
-for chunk in uproot.open(sys.argv[1])["events"].iterate(["track_z", "track_pt"]):
-    pass
-"""
 # A child's own high-water mark; getrusage would count this process's memory at the fork.
 PEAK_MEMORY = """
 import atexit
@@ -45,22 +40,13 @@ def python(*arguments, **environment):
     )
 
 
-def against_reading(samples, scratch):
-    large, medium, small = (write(samples[170], n, scratch) for n in (200_000, 20_000, 200))
+def tuning_and_start_up(samples, scratch):
+    medium, small = (write(samples[170], n, scratch) for n in (20_000, 200))
     output = scratch / "out.root"
     find = partial(python, "-m", "zvertex", "find", "-o", output, "--force")
     yield ["runs on files", "ratio"]
 
     one_mode = ("--method", "fsmw", "--workers", 1)
-    fsmw = partial(find, large, *one_mode)
-    t = race({"find": fsmw, "bare": partial(python, "-c", BARE_LOOP, large)}, 8)
-    yield [
-        "`find --method fsmw`, 200,000 events, one worker, over a bare uproot loop",
-        f"{t['find'] / t['bare']:.2f} ({t['find']:.1f} s)",
-    ]
-    t = race({n: partial(find, large, "--workers", n) for n in (1, 2)}, 2)
-    yield ["`find` on those, one worker over two", f"{t[1] / t[2]:.2f} ({t[2]:.1f} s with two)"]
-    large.unlink()
 
     # In this process, since start-up would flatter tuning.
     for method in ("fsmw", "histmw", "epdfmw"):

@@ -7,11 +7,16 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType, ModuleType
 
+from zvertex._urls import without_secrets
+
 _PASSED_OVER = ("zvertex", "contextlib")
 
 
 class ZvertexError(Exception):
     """Any failure that zvertex can explain; the message gives the cause and the remedy."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(without_secrets(a) if isinstance(a, str) else a for a in arguments))
 
 
 class DataError(ZvertexError, ValueError):
@@ -36,13 +41,15 @@ def users_frame() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """The warning points at the user's line, however deep in the package it arises."""
-    warnings.warn(message, ZvertexWarning, stacklevel=1 + users_frame()[1])
+    warnings.warn(without_secrets(message), ZvertexWarning, stacklevel=1 + users_frame()[1])
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str], *, nearest: bool = False) -> str:
     """A sentence, with a leading space, that offers the nearest names or a short full list."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     near = difflib.get_close_matches(name.lower(), by_lower_case, n=3)
+    if nearest and not near:
+        near = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.4)
     if near:
         return f" Did you mean {' or '.join(repr(by_lower_case[match]) for match in near)}?"
     if 0 < len(by_lower_case) <= 30:

@@ -2,19 +2,27 @@ import logging
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 import threading
-import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
 import distributed
+import numpy as np
 import pytest
-from helpers import assert_identical, damage_last_basket, flat, metadata, vertices, write_tree
+from helpers import (
+    assert_identical,
+    damage_last_basket,
+    flat,
+    metadata,
+    start_zvertex,
+    vertices,
+    wait_for,
+    write_tree,
+)
 
 import zvertex
+from zvertex._batch.executors import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
 
@@ -43,13 +51,6 @@ def everything(files, **options):
         tuning.tuning,
         shown,
     )
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 def test_chunks_workers_and_executors_leave_no_trace(files):
@@ -119,13 +120,7 @@ def test_dask_survives_a_killed_worker(files, serial, cli):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_kill_then_resume(files, serial, cli, how):
     command = ["find", *files, "-o", "out.root", "--chunk-size", "2", "--workers", "1"]
-    with subprocess.Popen(
-        [sys.executable, "-m", "zvertex", *command],
-        stderr=subprocess.PIPE,
-        text=True,
-        # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as run:
+    with start_zvertex(*command) as run:
         wait_for(lambda: len(list(Path(".out.root.work").glob("*.npz"))) >= 20)
         run.send_signal(how)
         assert "Traceback" not in run.stderr.read()
@@ -203,3 +198,45 @@ def test_progress_is_shown_on_request(files, capsys):
 def test_unknown_options(files):
     with pytest.raises(zvertex.UsageError, match="Did you mean 'workers'"):
         zvertex.read(files, worker=2)
+
+
+def test_a_cluster_that_may_grow_sees_a_backlog_bounded_by_bytes():
+    def most_in_flight(result):
+        flying = [0, 0]
+
+        def submit(function, call):
+            flying[:] = flying[0] + 1, max(flying[0] + 1, flying[1])
+            return SimpleNamespace(result=lambda: flying.__setitem__(0, flying[0] - 1) or result)
+
+        list(Runner(submit, lambda: 1, may_grow=True).in_order([None] * 1000))
+        return flying[1]
+
+    assert 100 < most_in_flight({"z": np.zeros(10)}) < 200
+    assert most_in_flight({"z": np.broadcast_to(0.0, 10**8)}) < 20
+
+
+@pytest.mark.parametrize("command", [["tune", "-o"], ["compare", "--json"]])
+def test_work_is_kept_until_the_output_is_written(files, cli, command, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    run = [command[0], *files, command[1], "out.json", "--method", "fsmw"]
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", interrupt)
+        cli(*run, status=130)
+    assert "3 of 3 chunks" in cli(*run, "--resume").err
+    assert not list(Path().glob(".*"))
+
+
+def test_a_second_run_on_one_output_is_refused_or_both_finish(files, serial, cli):
+    with start_zvertex("find", *files, "-o", "out.root", "--force", "--chunk-size", 2) as slow:
+        wait_for(lambda: list(Path().glob(".out.root.work/*.npz")))
+        slow.send_signal(signal.SIGSTOP)
+        try:
+            second = ["find", files[0], "-o", "out.root", "--force"]
+            assert "another run" in cli(*second, status=2).err
+            cli(*second, "--work-dir", "other")
+        finally:
+            slow.send_signal(signal.SIGCONT)
+        assert slow.wait() == 0
+    assert_identical(vertices("out.root"), serial)

@@ -1,12 +1,12 @@
 """Run a job over all the chunks of a source. find, compare and tune all go through here."""
 
 import contextlib
+import hashlib
 import logging
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Any
 
 import awkward as ak
@@ -15,131 +15,100 @@ from zvertex._arrays.events import Needs, Origin
 from zvertex._batch.arrays import events_of, memory_chunks
 from zvertex._batch.chunks import DOUBTS, FileChunk, Job, MemoryChunk, Result
 from zvertex._batch.executors import Runner, runner_for
+from zvertex._batch.inputs import Input, give_up_on, surveyed, take
 from zvertex._batch.keywords import RunOptions, split
-from zvertex._batch.store import Store
+from zvertex._batch.store import Store, store_for
 from zvertex._display.progress import progress_bar
 from zvertex._doubts.events import event_doubts
 from zvertex._doubts.vertices import too_few_found
 from zvertex._errors import DataError, UsageError, ZvertexError, warn
-from zvertex._files.sources import expand, is_url
+from zvertex._files.sources import Sources, expand
 from zvertex._layouts.request import Request
-from zvertex._reading.survey import Survey, survey
 
 _log = logging.getLogger("zvertex")
 _Chunk = FileChunk | MemoryChunk
 
 
-@dataclass
-class Input:
-    """A file that is skipped has an `error`, and none of its events count."""
-
-    name: str
-    survey: Survey | None = None
-    error: str | None = None
-
-    def record(self) -> dict[str, Any]:
-        if self.survey is None or self.error:
-            return {"path": self.name, "n_events": 0, "skipped": self.error}
-        read = self.survey.selection.record()
-        return {"path": self.name, "n_events": self.survey.n_events, "skipped": None} | read
-
-
 class Batch:
-    def __init__(self, runner: Runner, options: RunOptions) -> None:
-        self._runner, self._options = runner, options
-        self._store = None if options.work_dir is None else Store(options.work_dir)
+    def __init__(self, runner: Runner, options: RunOptions, store: Store | None) -> None:
+        self._runner, self._options, self._store = runner, options, store
         self._chunks: list[_Chunk] = []
+        self._n_chunks: Counter[int] = Counter()  # by file
         self._doubted: dict[str, dict[str, None]] = {}  # the files, by topic
         self.inputs: list[Input] = []
         self.n_events = 0
 
     def add_array(self, array: Any, needs: Needs) -> None:
-        events = events_of(array, needs)
+        events, taken = events_of(array, needs), self._share_of(len(array))
+        events = events.take(slice(taken.start, taken.stop))
         self._chunks += memory_chunks(events, self._options.chunk_size)
         self._pass_on_doubts("the array", event_doubts(events))
-        self.n_events = len(array)
+        self.n_events = len(events)
 
-    def add_files(self, names: list[str], request: Request, needs: Needs) -> None:
-        """Look every file over first, so that a bad one stops the run before any work is done."""
-        paths = [name if is_url(name) else os.path.abspath(name) for name in names]
-        calls = (
-            partial(survey, name, path, request, needs, self._options.chunk_size)
-            for name, path in zip(names, paths, strict=True)
-        )
-        self.inputs = [Input(name) for name in names]
-        shown = self._options.progress and len(names) > 1
-        with (
-            progress_bar(shown, len(names), "files") as advance,
-            contextlib.closing(self._runner.in_order(calls)) as outcomes,
-        ):
-            for index, found in enumerate(outcomes):
-                advance(1)
-                if isinstance(found, DataError):
-                    self._give_up_on(index, found)
-                    continue
-                self.inputs[index].survey = found
-                self.n_events += found.n_events
-                self._chunks += [
-                    FileChunk(names[index], paths[index], index, found.part(*ends), request, needs)
-                    for ends in pairwise(found.cuts)
-                ]
-        self._say_how_files_are_read()
+    def add_files(self, sources: Sources, request: Request, needs: Needs, whole: bool) -> None:
+        self.inputs = surveyed(sources, request, needs, self._runner, self._options)
+        surveys = [source.survey for source in self.inputs if source.survey]
+        index, count = self._options.share.job or (0, 1)
+        events = self._share_of(sum(survey.n_events for survey in surveys))
+        take(self.inputs, events, whole_files=whole and count > 1, is_last=index == count - 1)
+        for place, source in enumerate(self.inputs):
+            self._chunks += source.chunks(place, needs)
+        self.n_events = sum(map(len, self._chunks))
+        self._n_chunks.update(chunk.file_index for chunk in self._chunks)
+        if len(kinds := {s.selection.collection: None for s in surveys if s.selection.layout}) > 1:
+            named = " and ".join(kind or "the usual one" for kind in kinds)
+            warn(f"The files' tracks come from different collections, {named}. Give --collection.")
 
-    def _say_how_files_are_read(self) -> None:
-        by_description: dict[str, list[str]] = {}
-        for source in self.inputs:
-            if source.survey:
-                by_description.setdefault(source.survey.selection.describe(), []).append(
-                    source.name
-                )
-        for description, names in by_description.items():
-            more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-            _log.info("%s%s: %s", names[0], more, description)
+    def _share_of(self, n_events: int) -> range:
+        share = self._options.share
+        if share.start >= max(n_events, 1):
+            warn(f"--entries starts at {share.start:,}, but there are only {n_events:,} events.")
+        return share.of_events(n_events)
 
-    def _give_up_on(self, index: int, error: DataError) -> None:
-        if not self._options.skip_bad_files:
-            several = len(self.inputs) > 1
-            raise DataError(f"{error}{' (--skip-bad-files goes on without it.)' * several}")
-        self.inputs[index].error = str(error)
-        if all(source.error for source in self.inputs):
-            raise DataError(f"No input is left after skipping bad files. The last: {error}")
+    def n_chunks_of(self, file_index: int) -> int:
+        return self._n_chunks[file_index]
 
-    def results(self, job: Job) -> Iterator[Result]:
+    def results(self, job: Job) -> Generator[Result, None, None]:
         """The job's result for each chunk, in input order, without any from a skipped file."""
         chunks = [c for c in self._chunks if not (self.inputs and self.inputs[c.file_index].error)]
+        digest = hashlib.sha256(repr(job).encode(errors="backslashreplace")).hexdigest()
         with (
             progress_bar(self._options.progress, self.n_events, "events") as advance,
-            contextlib.closing(self._outcomes(job, chunks)) as outcomes,
+            contextlib.closing(self._outcomes(job, digest, chunks)) as outcomes,
         ):
             for index, of_file in groupby(outcomes, key=lambda pair: pair[0].file_index):
                 # A file that may yet be skipped is held back, on disk if there is a store.
                 held: list[Callable[[], Result]] = []
                 for chunk, outcome in of_file:
                     if isinstance(outcome, DataError):
-                        self._give_up_on(index, outcome)
+                        give_up_on(self.inputs[index], self.inputs, outcome, self._options)
                         held.clear()
                         break
                     advance(len(chunk))
                     self._pass_on_doubts(chunk.name, outcome[DOUBTS].tolist())
                     if not self._options.skip_bad_files:
                         yield _bare(outcome)
-                    elif self._store and (key := chunk.key(job)):
+                    elif self._store and (key := chunk.key(digest)):
                         held.append(partial(self._stored, key))
                     else:
                         held.append(outcome.copy)
                 yield from (_bare(fetch()) for fetch in held)
 
-    def _outcomes(self, job: Job, chunks: list[_Chunk]) -> Any:
+    def _outcomes(self, job: Job, digest: str, chunks: list[_Chunk]) -> Any:
         store = self._store
-        keys = [chunk.key(job) if store else None for chunk in chunks]
+        keys = [chunk.key(digest) if store else None for chunk in chunks]
         resume = self._options.resume
         done = [bool(resume and store and key and store.get(key) is not None) for key in keys]
         if resume:
             _log.info("resuming: %d of %d chunks are done already", sum(done), len(chunks))
-        calls = (
-            partial(c.run, job) for c, is_done in zip(chunks, done, strict=True) if not is_done
-        )
-        with contextlib.closing(self._runner.in_order(calls)) as fresh:
+        waiting = [place for place, is_done in enumerate(done) if not is_done]
+
+        def salvage(place: int, result: Result) -> None:
+            if store and (key := keys[waiting[place]]):
+                store.put(key, result)
+
+        calls = (partial(chunks[place].run, job) for place in waiting)
+        with contextlib.closing(self._runner.in_order(calls, salvage)) as fresh:
             for chunk, key, is_done in zip(chunks, keys, done, strict=True):
                 outcome = self._stored(key) if key and is_done else next(fresh)
                 if store and key and not is_done and not isinstance(outcome, DataError):
@@ -150,7 +119,7 @@ class Batch:
         result = self._store.get(key) if self._store else None
         if result is None:
             raise ZvertexError(
-                f"{self._options.work_dir}: finished work has vanished from it. Run again, and let "
+                f"{self._store}: finished work has vanished from it. Run again, and let "
                 "no other run use the same output or work folder."
             )
         return result
@@ -177,8 +146,6 @@ class Batch:
         return [source.record() for source in self.inputs]
 
     def finish(self) -> None:
-        if self._store:
-            self._store.clear()
         for topic, (_, *others) in self._doubted.items():
             if others:
                 more = f" and {len(others) - 5} more" if len(others) > 5 else ""
@@ -193,20 +160,26 @@ def _bare(result: Result) -> Result:
 
 
 @contextlib.contextmanager
-def open_batch(source: Any, needs: Needs, options: Mapping[str, Any]) -> Iterator[Batch]:
-    """`source` is files or an awkward array of events. Stored work is dropped only on success."""
+def open_batch(
+    source: Any, needs: Needs, options: Mapping[str, Any], *, whole_files: bool = False
+) -> Iterator[Batch]:
+    """`source` is files or an awkward array of events. Stored work is dropped only on success.
+
+    With `whole_files`, the jobs of an array split no file between them.
+    """
     request, run_options = split(options)
     is_array = isinstance(source, ak.Array)
     if is_array and request != Request():
         raise UsageError("Input options are for files. Select and convert the array itself.")
     if run_options.resume and run_options.work_dir is None:
         raise UsageError("--resume needs a folder for finished work. Give --work-dir.")
-    names = [] if is_array else expand(source).files
-    with runner_for(run_options) as runner:
-        batch = Batch(runner, run_options)
-        if is_array:
+    sources = None if is_array else expand(source, run_options.patience)
+    store = store_for(run_options.work_dir, run_options.share.job)
+    with store.held() if store else contextlib.nullcontext(), runner_for(run_options) as runner:
+        batch = Batch(runner, run_options, store)
+        if sources is None:
             batch.add_array(source, needs)
         else:
-            batch.add_files(names, request, needs)
+            batch.add_files(sources, request, needs, whole_files)
         yield batch
     batch.finish()

@@ -12,7 +12,7 @@ from zvertex._doubts.doubt import Doubt
 from zvertex._doubts.events import event_doubts
 from zvertex._doubts.tracks import ENOUGH_EVENTS
 from zvertex._errors import DataError, ZvertexError
-from zvertex._files.opening import blaming, forget_file, open_file
+from zvertex._files.opening import Location, blaming, forget_file, open_file
 from zvertex._files.trees import Tree
 from zvertex._layouts.request import Request
 from zvertex._reading.first_look import first_doubts
@@ -38,19 +38,25 @@ def _with_doubts(result: Result, doubts: list[Doubt]) -> Result:
 
 @dataclass(frozen=True)
 class FileChunk:
-    name: str
-    path: str  # absolute, since a worker has its own working folder
+    location: Location
     file_index: int
     part: Part
     request: Request
     needs: Needs
     version: str = __version__
 
+    @property
+    def name(self) -> str:
+        return self.location.name
+
     def __len__(self) -> int:
         return len(self.part)
 
-    def key(self, job: Job) -> str:
-        """Equal only if the file, the range, every setting and the release are."""
+    def key(self, job: str) -> str:
+        """Equal only if the file, the range, every setting and the release are.
+
+        `job` is a digest of the job's repr.
+        """
         described = repr((self, job)).encode(errors="backslashreplace")
         return hashlib.sha256(described).hexdigest()
 
@@ -61,9 +67,9 @@ class FileChunk:
             )
         part = self.part
         with blaming(self.name):
-            if open_file(self.path).identity != part.identity:
+            if open_file(self.location).identity != part.identity:
                 forget_file()
-            file = open_file(self.path)
+            file = open_file(self.location)
             if file.identity != part.identity:
                 raise DataError("it changed during the run. Wait until it is complete.")
             tree = file.tree(part.selection.tree)
@@ -99,7 +105,7 @@ class MemoryChunk:
     def __len__(self) -> int:
         return len(self.events)
 
-    def key(self, job: Job) -> None:
+    def key(self, job: str) -> None:
         """Events in memory cannot be recognised in a later run."""
 
     def run(self, job: Job) -> Result:

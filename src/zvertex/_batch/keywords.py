@@ -7,15 +7,17 @@ from typing import Any, TypedDict
 
 from zvertex import _checks
 from zvertex._arrays.threads import allowed_cores
+from zvertex._batch.shares import Share
 from zvertex._disk.outputs import PathLike
 from zvertex._errors import UsageError, suggest
+from zvertex._files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Patience
 from zvertex._layouts.request import INPUT_OPTIONS, Request
 
 
 class Options(TypedDict, total=False):
     """docs/input-files.md describes the first group, and docs/batches.md the second."""
 
-    layout: str | None
+    layout: PathLike | None
     tree: str | None
     collection: str | None
     z: str | None
@@ -49,6 +51,10 @@ class Options(TypedDict, total=False):
     resume: bool
     work_dir: PathLike | None
     progress: bool
+    entries: str | tuple[int | None, int | None] | slice | range | None
+    job: str | tuple[int, int] | None
+    retries: int
+    timeout: float
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,10 @@ class RunOptions:
     resume: bool = False
     work_dir: PathLike | None = None
     progress: bool = False
+    entries: Any = None
+    job: Any = None
+    retries: int = DEFAULT_RETRIES
+    timeout: float = DEFAULT_TIMEOUT
 
     def __post_init__(self) -> None:
         for name in ("workers", "chunk_size"):
@@ -72,6 +82,14 @@ class RunOptions:
             raise UsageError("Give a scheduler or an executor, not both.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise UsageError("executor must be a Dask client or a concurrent.futures executor.")
+
+    @property
+    def share(self) -> Share:
+        return Share.of(self.entries, self.job)
+
+    @property
+    def patience(self) -> Patience:
+        return Patience(self.retries, self.timeout)
 
     @property
     def n_workers(self) -> int:

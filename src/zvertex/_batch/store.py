@@ -1,10 +1,11 @@
-"""Finished work units on disk, from which an interrupted run can resume."""
+"""Finished chunks on disk, from which an interrupted run can resume."""
 
 import contextlib
 import io
 import os
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from zvertex._arrays.lists import Lists
 from zvertex._batch.chunks import Result
-from zvertex._disk.outputs import PathLike, writing
+from zvertex._disk.locks import Lock, locking
+from zvertex._disk.outputs import PathLike, beside, writing
+from zvertex._errors import UsageError
 
 _OURS = re.compile(r"[0-9a-f]{64}\.(npz|[0-9a-f]{8})")
 
@@ -25,6 +28,39 @@ def _column(stored: Any, i: int) -> Any:
 class Store:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
+        self._is_held = False
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    __str__ = __fspath__
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator["Store"]:
+        """For one run alone. The work is dropped when the outermost such block has succeeded."""
+        if self._is_held:
+            yield self
+            return
+        if os.path.isfile(self.folder):
+            raise UsageError(f"{self.folder} is a file. Give a folder to keep finished work in.")
+        is_new = not self.folder.exists()
+        with writing(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+        with locking(self.folder) as lock:
+            if lock is Lock.TAKEN:
+                raise UsageError(
+                    f"{self.folder}: another run is at work in this folder, most likely on the "
+                    "same output. Wait for it, or choose another output or --work-dir."
+                )
+            self._is_held = True
+            try:
+                yield self
+                self._clear()
+            finally:
+                self._is_held = False
+                if is_new:
+                    with contextlib.suppress(OSError):
+                        self.folder.rmdir()
 
     def get(self, key: str) -> Result | None:
         """None if it is absent, or fails the archive's checksums."""
@@ -52,10 +88,21 @@ class Store:
             finally:
                 partial.unlink(missing_ok=True)
 
-    def clear(self) -> None:
+    def _clear(self) -> None:
         """Remove what runs have stored, and the folder if that empties it."""
         with contextlib.suppress(OSError):
             for path in self.folder.iterdir():
                 if _OURS.fullmatch(path.name):
                     path.unlink()
             self.folder.rmdir()
+
+
+def store_for(work_dir: PathLike | None, job: tuple[int, int] | None) -> Store | None:
+    """The jobs of an array can be given one folder, and get one each within it."""
+    if work_dir is None or isinstance(work_dir, Store):
+        return work_dir
+    return Store(Path(work_dir, f"job-{job[0]}-of-{job[1]}") if job else work_dir)
+
+
+def store_beside(output: PathLike, job: tuple[int, int] | None = None) -> Store:
+    return Store(beside(output, f"{job[0]}-of-{job[1]}.work" if job else "work"))

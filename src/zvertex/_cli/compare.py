@@ -42,21 +42,21 @@ def run(arguments: argparse.Namespace) -> object:
     if arguments.html:
         require_plotting("--html")
     outputs = [arguments.json, arguments.html, arguments.histograms]
-    files, batch = flags.prepare_batch(arguments, outputs)
-    comparison = compare(
-        files,
-        methods=methods,
-        config=config,
-        references=arguments.reference,
-        window=arguments.window,
-        **batch,
-    )
-    if arguments.json:
-        comparison.save_json(arguments.json, force=arguments.force)
-    if arguments.histograms:
-        comparison.save_histograms(arguments.histograms, force=arguments.force)
-    if arguments.html:
-        from zvertex._report.page import write_report
+    with flags.batch(arguments, outputs) as (files, batch):
+        comparison = compare(
+            files,
+            methods=methods,
+            config=config,
+            references=arguments.reference,
+            window=arguments.window,
+            **batch,
+        )
+        if arguments.json:
+            comparison.save_json(arguments.json, force=arguments.force)
+        if arguments.histograms:
+            comparison.save_histograms(arguments.histograms, force=arguments.force)
+        if arguments.html:
+            from zvertex._report.page import write_report
 
-        write_report(comparison, arguments.html, force=arguments.force)
+            write_report(comparison, arguments.html, force=arguments.force)
     return comparison

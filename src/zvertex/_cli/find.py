@@ -15,7 +15,9 @@ EXAMPLE = "zvertex find 'ntuples/*.root' -o vertices.root --config tuned.json --
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="FILE", help="a .root or .parquet file")
+    where = parser.add_mutually_exclusive_group(required=True).add_argument
+    where("-o", "--output", metavar="FILE", help="a .root or .parquet file")
+    where("--output-dir", metavar="FOLDER", help="one output for each input instead")
     add(
         "--method",
         action="append",
@@ -34,11 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BRANCH",
         help="copy this per-event branch to the output; repeatable",
     )
+    add("--prefix", default="", metavar="TEXT", help="for the names of the columns, as in pv_")
+    add("--association", action="store_true", help="add a value for each track of the input")
+    add("--all-vertices", action="store_true", help="add lists of every vertex, as vertex_z")
     flags.add_batch(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex._batch.find_files import find_files
+    from zvertex._files.sources import expand
     from zvertex._finders.config import as_config
 
     if len(set(arguments.method)) > 1:
@@ -50,14 +56,19 @@ def run(arguments: argparse.Namespace) -> object:
             method = next(iter(config.methods))
             logging.getLogger("zvertex").info("using %s, from %s", method, arguments.config)
     config = flags.with_changes(config, arguments.set, [method])
-    files, batch = flags.prepare_batch(arguments, [arguments.output])
+    sources = expand(arguments.files, flags.patience(arguments))
+    sources.lists.extend(filter(None, [arguments.config]))  # no output may replace it either
     return find_files(
-        files,
+        sources,
         arguments.output,
+        output_dir=arguments.output_dir,
+        prefix=arguments.prefix,
+        association=arguments.association,
+        all_vertices=arguments.all_vertices,
         method=method,
         config=config,
         keep=arguments.keep,
         format=arguments.format,
         force=arguments.force,
-        **batch,
+        **flags.batch_options(arguments),
     )

@@ -1,14 +1,16 @@
 """The options that several commands share."""
 
 import argparse
+import contextlib
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from zvertex._arrays.quantities import flag_of
-from zvertex._disk.outputs import beside, check_outputs
+from zvertex._disk.outputs import check_outputs
 from zvertex._errors import UsageError, suggest
+from zvertex._files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Patience
 from zvertex._finders.registry import METHOD_NAMES
 from zvertex._layouts.request import INPUT_OPTIONS
 
@@ -17,7 +19,18 @@ if TYPE_CHECKING:
     from zvertex._finders.config import Config
 
 METHODS = ", ".join(METHOD_NAMES)
-_RUNNING = ("workers", "scheduler", "chunk_size", "skip_bad_files", "resume", "work_dir")
+_RUNNING = (
+    "workers",
+    "scheduler",
+    "chunk_size",
+    "skip_bad_files",
+    "resume",
+    "work_dir",
+    "entries",
+    "job",
+    "retries",
+    "timeout",
+)
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +44,14 @@ def add_force(parser: Any) -> None:
     parser.add_argument("--force", action="store_true", help="replace an existing output")
 
 
+def add_patience(parser: Any) -> None:
+    add = parser.add_argument
+    text = "of a remote read whose failure may pass (default: %(default)s)"
+    add("--retries", type=int, default=DEFAULT_RETRIES, metavar="N", help=text)
+    text = "how long a server may stay silent (default: %(default)g)"
+    add("--timeout", type=float, default=DEFAULT_TIMEOUT, metavar="SECONDS", help=text)
+
+
 def add_window(parser: argparse.ArgumentParser) -> None:
     text = "a vertex this close to truth is right (default: 1)"
     parser.add_argument("--window", type=float, default=1.0, metavar="MM", help=text)
@@ -38,7 +59,9 @@ def add_window(parser: argparse.ArgumentParser) -> None:
 
 def add_batch(parser: argparse.ArgumentParser) -> None:
     """Files, settings, and how to read and run them."""
-    parser.add_argument("files", nargs="+", metavar="FILE", help="path, glob, folder, @list or URL")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="path, glob, folder, @list, URL or fileset"
+    )
     parser.add_argument("--config", metavar="JSON", help="a settings file, as tune writes it")
     parser.add_argument(
         "--set",
@@ -56,6 +79,9 @@ def add_batch(parser: argparse.ArgumentParser) -> None:
     add("--skip-bad-files", action="store_true", help="leave out and list files that fail")
     add("--resume", action="store_true", help="reuse the finished work of an interrupted run")
     add("--work-dir", metavar="FOLDER", help="where that work is kept (default: by the output)")
+    add("--entries", metavar="START:STOP", help="only these events, counted over all inputs")
+    add("--job", metavar="I/N", help="the I-th of N contiguous shares, with I from 0")
+    add_patience(group)
     add_force(group)
 
 
@@ -63,19 +89,36 @@ def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in INPUT_OPTIONS}
 
 
-def prepare_batch(
+def patience(arguments: argparse.Namespace) -> Patience:
+    return Patience(arguments.retries, arguments.timeout)
+
+
+def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    running = {name: getattr(arguments, name) for name in _RUNNING}
+    return input_options(arguments) | running | {"progress": sys.stderr.isatty()}
+
+
+@contextlib.contextmanager
+def batch(
     arguments: argparse.Namespace, outputs: Sequence[str | None]
-) -> tuple["Sources", dict[str, Any]]:
-    """The input files and the keyword options, once the outputs are known to be safe to write."""
+) -> Iterator[tuple["Sources", dict[str, Any]]]:
+    """The input files and the keyword options, once the outputs are known to be safe to write.
+
+    Finished chunks are kept until the block has written those outputs.
+    """
+    from zvertex._batch.keywords import split
+    from zvertex._batch.store import store_beside, store_for
     from zvertex._files.sources import expand
 
-    sources = expand(arguments.files)
-    inputs = [*sources.files, *sources.lists, *filter(None, [arguments.config])]
+    options = batch_options(arguments)
+    request, running = split(options)
+    sources = expand(arguments.files, running.patience)
+    inputs = [*sources.all_paths(), *filter(None, [arguments.config, request.own_layout])]
     wanted = check_outputs(outputs, force=arguments.force, inputs=inputs)
-    options = input_options(arguments) | {name: getattr(arguments, name) for name in _RUNNING}
-    if wanted and options["work_dir"] is None:
-        options["work_dir"] = beside(wanted[0], "work")
-    return sources, options | {"progress": sys.stderr.isatty()}
+    store = store_for(running.work_dir, running.share.job)
+    store = store or (store_beside(wanted[0]) if wanted else None)
+    with store.held() if store else contextlib.nullcontext():
+        yield sources, options | {"work_dir": store}
 
 
 def assignment(flag: str, text: str) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 import argparse
 
 from zvertex._cli import flags
+from zvertex._errors import DataError
 
 EXAMPLE = "zvertex inspect ntuple.root"
 
@@ -11,12 +12,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a path or a URL; of a folder or list, the first"
     )
+    text = "write how it would be read as a layout of your own, to edit and to give to --layout"
+    parser.add_argument("-o", "--output", metavar="TOML", help=text)
+    flags.add_force(parser)
     flags.add_input(parser)
+    flags.add_patience(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
+    from zvertex._disk.outputs import check_outputs, write_text
+    from zvertex._files.opening import Location
     from zvertex._files.sources import expand
     from zvertex._inspecting.describe import inspect_file
     from zvertex._layouts.request import Request
 
-    return inspect_file(expand(arguments.file).files[0], Request.of(flags.input_options(arguments)))
+    request = Request.of(flags.input_options(arguments))
+    sources = expand(arguments.file, flags.patience(arguments))
+    check_outputs([arguments.output], force=arguments.force, inputs=sources.all_paths())
+    location = Location.of(sources.files[0], sources.patience)
+    text, layout = inspect_file(location, request.with_tree(sources.tree_of(0)))
+    if arguments.output is None:
+        return text
+    if layout is None:
+        raise DataError(
+            f"{location.name}: no way to read it was found, so no layout was written. Run inspect "
+            "without -o, and then give --z and --pt."
+        )
+    write_text(arguments.output, layout, force=arguments.force)
+    return f"{text}\n\nWrote {arguments.output}. Check it, and give it with --layout."

@@ -16,8 +16,10 @@ from typing import Any, NoReturn
 
 from zvertex._cli import compare, demo, find, inspect, simulate, study, tune
 from zvertex._errors import UsageError, ZvertexError, ZvertexWarning, printable
+from zvertex._urls import without_secrets
 from zvertex._version import __version__
 
+INTERRUPTED = 130
 _COMMANDS = {
     "demo": demo,
     "find": find,
@@ -75,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 1
         except KeyboardInterrupt:
             _say("interrupted; find, tune and compare go on from here with --resume.")
-            return 130
+            return INTERRUPTED
         except BrokenPipeError:  # as in `zvertex inspect FILE | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
@@ -86,7 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     erase_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
-    sys.stderr.write(f"{erase_progress_bar}zvertex: {printable(message)}\n")
+    sys.stderr.write(f"{erase_progress_bar}zvertex: {printable(without_secrets(message))}\n")
 
 
 class _Notes(logging.Handler):

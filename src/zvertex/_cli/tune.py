@@ -48,22 +48,22 @@ def run(arguments: argparse.Namespace) -> object:
     config = flags.with_changes(as_config(arguments.config), arguments.set, methods)
     assignments = (flags.assignment("--scan", text) for text in arguments.scan)
     scan = {name: [flags.value_of(v) for v in values.split(",")] for name, values in assignments}
-    files, batch = flags.prepare_batch(arguments, [arguments.output])
-    tuning = tune(
-        files,
-        methods=methods,
-        objective=arguments.objective,
-        tune_weights=arguments.tune_weights,
-        scan=scan,
-        config=config,
-        window=arguments.window,
-        seed=arguments.seed,
-        **batch,
-    )
+    with flags.batch(arguments, [arguments.output]) as (files, batch):
+        tuning = tune(
+            files,
+            methods=methods,
+            objective=arguments.objective,
+            tune_weights=arguments.tune_weights,
+            scan=scan,
+            config=config,
+            window=arguments.window,
+            seed=arguments.seed,
+            **batch,
+        )
+        tuning.save(arguments.output, force=arguments.force)
     for change in arguments.set:
         owner, name, _ = flags.parts_of_change(change)
         records = [tuning.tuning[method] for method in ([owner] if owner else tuning.tuning)]
         if name not in scan and any(name in record["curves"] for record in records):
             warn(f"--set {change} was only the start of a scan. To hold it, use --scan {name}=...")
-    tuning.save(arguments.output, force=arguments.force)
     return tuning

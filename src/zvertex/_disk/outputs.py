@@ -5,13 +5,16 @@ import glob
 import json
 import math
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from zvertex._disk.locks import Lock, locking
 from zvertex._errors import UsageError, ZvertexError
 
 PathLike = str | os.PathLike[str]
+_ABANDONED_AFTER = 7 * 24 * 3600  # seconds, where locks cannot tell
 
 
 def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()) -> None:
@@ -33,6 +36,16 @@ def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()
         raise UsageError(f"{path}: the folder {target.parent} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise ZvertexError(f"{path}: the folder {target.parent} is not writable. Choose another.")
+
+
+def check_folder(path: PathLike) -> None:
+    """For outputs. It is made if it is not there."""
+    if "://" in os.fspath(path):
+        raise UsageError(f"{path}: outputs must be local files. Write locally, then copy.")
+    if os.path.lexists(path) and not os.path.isdir(path):
+        raise UsageError(f"{path} is a file. Give a folder to write the outputs in.")
+    with writing(path):
+        os.makedirs(path, exist_ok=True)
 
 
 def check_outputs(
@@ -75,7 +88,9 @@ def atomic_output(path: PathLike, *, force: bool) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     partial = beside(target, f"{os.urandom(4).hex()}.partial")
     try:
-        with writing(path):
+        with writing(path), contextlib.ExitStack() as stack:
+            partial.touch()
+            stack.enter_context(locking(partial))
             yield partial
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
@@ -83,13 +98,18 @@ def atomic_output(path: PathLike, *, force: bool) -> Iterator[Path]:
                 raise _exists(path)
             if force or not target.exists():
                 partial.replace(target)
-        # What killed runs have left behind.
-        for stale in glob.glob(glob.escape(str(beside(target, ""))) + "[0-9a-f]" * 8 + ".partial"):
-            with contextlib.suppress(OSError):
-                os.unlink(stale)
+        _remove_what_killed_runs_left(target)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _remove_what_killed_runs_left(target: Path) -> None:
+    for name in glob.glob(glob.escape(str(beside(target, ""))) + "[0-9a-f]" * 8 + ".partial"):
+        with contextlib.suppress(OSError), locking(Path(name)) as lock:
+            is_old = time.time() - os.stat(name).st_mtime > _ABANDONED_AFTER
+            if lock is Lock.OURS or (lock is Lock.UNSUPPORTED and is_old):
+                os.unlink(name)
 
 
 def _link(partial: Path, target: Path) -> bool:

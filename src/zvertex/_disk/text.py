@@ -1,10 +1,12 @@
 """Read small text files however people have saved them."""
 
 import codecs
+import json
 import os
 from pathlib import Path
+from typing import Any
 
-from zvertex._errors import DataError
+from zvertex._errors import DataError, UsageError
 
 _MAX_BYTES = 200_000_000
 # UTF-32 first: its little-endian mark begins like UTF-16's.
@@ -35,6 +37,25 @@ def read_text(path: str | os.PathLike[str], what: str) -> str:
             "and save it as UTF-8."
         )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_json(path: str | os.PathLike[str], what: str, remedy: str = "Mend it.") -> Any:
+    text = read_text(path, what)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path}: this {what} is not valid JSON ({error}). {remedy}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise UsageError(f"The key {key!r} is given twice. Keep one.")
+        found[key] = value
+    return found
 
 
 def _encoding(raw: bytes) -> str:

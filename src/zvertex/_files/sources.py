@@ -5,55 +5,69 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 from zvertex._disk.outputs import PathLike
-from zvertex._disk.text import read_text
+from zvertex._disk.text import read_json, read_text
 from zvertex._errors import DataError, UsageError, warn
+from zvertex._files.filesets import Member, members
+from zvertex._files.retrying import Patience, retrying
+from zvertex._urls import is_url, shown
 
-_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+(::[A-Za-z0-9+.-]+)*://")
 _ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
+_PARQUET_NAME = re.compile(r"[^._].*\.(parquet|pq)", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Sources:
     """A name that leads to no file stays in `files`, to be reported or skipped like a bad one."""
 
-    files: list[str] = field(default_factory=list)
+    patience: Patience
+    files: list[str] = field(default_factory=list, repr=False)  # URLs still have their secrets
     lists: list[str] = field(default_factory=list)  # those that were read, which are inputs too
+    members: dict[int, Member] = field(default_factory=dict, repr=False)  # of filesets, by place
+
+    def tree_of(self, index: int) -> str | None:
+        return self.members[index].tree if index in self.members else None
+
+    def all_paths(self) -> list[str]:
+        """What no output may replace."""
+        return [*self.files, *self.lists]
 
 
-Files = PathLike | Iterable[PathLike] | Sources
-
-
-def is_url(name: str) -> bool:
-    return _URL.match(name) is not None
+Files = PathLike | Mapping[str, Any] | Iterable[PathLike | Mapping[str, Any]] | Sources
 
 
 def is_pattern(name: str) -> bool:
     return any(character in name for character in "*?[")
 
 
-def expand(files: Files) -> Sources:
+def expand(files: Files, patience: Patience | None = None) -> Sources:
     """The files in the order given. A name that exists is taken literally, whatever it holds."""
     if isinstance(files, Sources):
         return files
-    names = [files] if isinstance(files, str | os.PathLike) else files
+    names = [files] if isinstance(files, str | os.PathLike | Mapping) else files
     if isinstance(files, getattr(sys.modules.get("pandas"), "DataFrame", ())):
         raise UsageError(
             "A pandas table has a row per track, not per event. Group its columns with "
             "ak.unflatten, and give ak.zip of them with depth_limit=1."
         )
-    if not isinstance(names, Iterable) or isinstance(names, dict):
-        raise UsageError("Give the input as a path, a list of paths, or an awkward array.")
-    found = Sources()
+    if not isinstance(names, Iterable):
+        raise UsageError(
+            "Give the input as a path, a list of paths, a fileset or an awkward array."
+        )
+    found = Sources(patience or Patience())
     for name in names:
-        if not isinstance(name, str | os.PathLike):
+        if isinstance(name, Mapping):
+            _add_fileset(name, None, found, ())
+        elif isinstance(name, str | os.PathLike):
+            _add(os.fspath(name), found, ())
+        else:
             raise UsageError(f"An input must be a path or a URL, not {type(name).__name__}.")
-        _add(os.fspath(name), found, ())
     if not found.files:
         raise UsageError("No input file was given.")
     counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found.files)
@@ -66,13 +80,30 @@ def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
     if name.startswith("file://"):
         name = unquote(name.removeprefix("file://"))
     if is_url(name):
-        found.files.extend(_remote(name))
+        found.files.extend(_remote(name, found.patience))
+    elif name.lower().endswith(".json") and os.path.isfile(path := _without_at(name)):
+        _note_list(path, found, open_lists)
+        fileset = read_json(path, "fileset")
+        _add_fileset(fileset, path, found, (*open_lists, os.path.realpath(path)))
     elif os.path.exists(name):
         found.files.extend(_local(name))
     elif name.startswith("@"):
         _add_listed(os.path.expanduser(name[1:]), found, open_lists)
     else:
         found.files.extend(_local(os.path.expanduser(name)))
+
+
+def _without_at(name: str) -> str:
+    return name if os.path.exists(name) else os.path.expanduser(name.removeprefix("@"))
+
+
+def _add_fileset(
+    fileset: Any, path: str | None, found: Sources, open_lists: tuple[str, ...]
+) -> None:
+    for member in members(fileset, f"{path}: this" if path else "The mapping"):
+        first = len(found.files)
+        _add(_locate(member.name, Path(path or ".").parent), found, open_lists)
+        found.members.update(dict.fromkeys(range(first, len(found.files)), member))
 
 
 def _local(name: str) -> list[str]:
@@ -97,15 +128,22 @@ def _in_folder(folder: str) -> list[str]:
             continue
         visited.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        files += [os.path.join(parent, name) for name in names if _ROOT_NAME.fullmatch(name)]
-    return sorted(files)
+        files += [(os.path.join(parent, name), name) for name in names]
+    # Beside ROOT files, Parquet files are more likely outputs than further inputs.
+    kinds = (
+        [path for path, n in files if kind.fullmatch(n)] for kind in (_ROOT_NAME, _PARQUET_NAME)
+    )
+    return sorted(next(filter(None, kinds), []))
+
+
+def _note_list(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    if os.path.realpath(path) in open_lists:
+        raise DataError(f"{path}: this list includes itself. Remove that line.")
+    found.lists.append(path)
 
 
 def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
-    real = os.path.realpath(path)
-    if real in open_lists:
-        raise DataError(f"{path}: this list includes itself. Remove that line.")
-    found.lists.append(path)
+    _note_list(path, found, open_lists)
     lines = [line.strip() for line in read_text(path, "file list").split("\n")]
     names = [line for line in lines if line and not line.startswith("#")]
     if not names:
@@ -115,7 +153,7 @@ def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
             name = name[1:-1]
         # As the command line would have passed it, also where the locale is not UTF-8.
         name = os.fsdecode(name.encode())
-        _add(_locate(name, Path(path).parent), found, (*open_lists, real))
+        _add(_locate(name, Path(path).parent), found, (*open_lists, os.path.realpath(path)))
 
 
 def _locate(name: str, list_folder: Path) -> str:
@@ -127,13 +165,23 @@ def _locate(name: str, list_folder: Path) -> str:
     return prefix + beside if os.path.exists(beside) or glob.glob(beside) else name
 
 
-def _remote(url: str) -> list[str]:
-    if "*" not in url.partition("?")[0]:
+def _remote(url: str, patience: Patience) -> list[str]:
+    if "*" not in shown(url):
         return [url]
     import fsspec
 
+    from zvertex._files.remote import classified
+
+    bare, mark, query = url.partition("?")
+
+    def listed() -> list[str]:
+        with classified(url):
+            system, pattern = fsspec.core.url_to_fs(bare)
+            return sorted(system.unstrip_protocol(m) + mark + query for m in system.glob(pattern))
+
     try:
-        system, pattern = fsspec.core.url_to_fs(url)
-        return sorted(system.unstrip_protocol(match) for match in system.glob(pattern)) or [url]
-    except Exception as error:  # every file system has its own
-        raise DataError(f"{url}: cannot list it ({error}). Name the files in an @list.") from None
+        return retrying(listed, patience) or [url]
+    except DataError as error:
+        raise DataError(
+            f"{shown(url)}: cannot list it: {error} An @list needs no listing."
+        ) from None

@@ -1,23 +1,17 @@
-"""TTrees and RNTuples behind one small interface."""
+"""Files and their trees of any format, behind one small interface."""
 
 import abc
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import awkward as ak
 import numpy as np
-import uproot
 
 from zvertex._errors import DataError, suggest
-from zvertex._types import Array
-
-# libdeflate inflates half as fast again as zlib. This is uproot's reader; its writers keep zlib.
-getattr(uproot.compression, "_decompress_ZLIB", uproot.ZLIB(1)).library = "deflate"
-
-_VALUES_PER_UNIT = 1_000_000
-_MAX_ENTRIES_PER_UNIT = 100_000
-_MIN_ENTRIES_PER_CLUSTERED_UNIT = 2_000
+from zvertex._files.blocks import Blocks, SharedSpans, chunk_edges
+from zvertex._files.storage import Storage
 
 
 def _plain(name: str) -> str:
@@ -25,30 +19,12 @@ def _plain(name: str) -> str:
     return re.sub(r"(\[\w*\])+$", "", name).replace(":", ".")
 
 
-class _Leaf(NamedTuple):
-    """One of several leaves of a branch, as in "x/F:y/F:z/F"."""
-
-    branch: Any
-    field: str
-
-    @property
-    def name(self) -> str:
-        return f"{self.branch.name}.{self.field}"
-
-    @property
-    def typename(self) -> str:
-        fields = getattr(getattr(self.branch.interpretation, "from_dtype", None), "fields", None)
-        if not fields or self.field not in fields:
-            return "unknown"
-        dtype = fields[self.field][0]
-        return str(dtype.base.name) + "".join(f"[{size}]" for size in dtype.shape)
-
-
 class Tree(abc.ABC):
     kind: str
 
-    def __init__(self, tree: Any) -> None:
-        self._tree = tree
+    def __init__(self, tree: Any, storage: Storage, identity: str) -> None:
+        self._tree, self._storage, self._spans = tree, storage, SharedSpans(identity)
+        self._known_blocks: dict[str, Blocks] = {}
         self.n_entries = int(tree.num_entries)
         self._branches: dict[str, Any] = {}
         self._spellings: dict[str, list[str]] = {}
@@ -66,15 +42,20 @@ class Tree(abc.ABC):
     def _read(self, branch: Any, start: int, stop: int) -> Any: ...
 
     @abc.abstractmethod
+    def _blocks(self, branch: Any) -> Blocks: ...
+
+    def _blocks_of(self, name: str) -> Blocks:
+        if name not in self._known_blocks:
+            self._known_blocks[name] = self._blocks(self._branch(name))
+        return self._known_blocks[name]
+
     def cuts(self, names: list[str]) -> list[int]:
         """Entries, from 0 to the end, that cut these branches into chunks of bounded size."""
+        return chunk_edges([self._blocks_of(name) for name in names], self.n_entries)
 
     def type_names(self) -> dict[str, str]:
         """The C++ type of each branch, under its shortest unambiguous name."""
-        short_names = {
-            path: branch.name if isinstance(branch, _Leaf) else path.rpartition("/")[2]
-            for path, branch in self._branches.items()
-        }
+        short_names = {path: path.rpartition("/")[2] for path in self._branches}
         return {
             short if len(self._spellings[short]) == 1 else path: self._branches[path].typename
             for path, short in short_names.items()
@@ -110,7 +91,8 @@ class Tree(abc.ABC):
 
     def read(self, name: str, start: int, stop: int) -> Any:
         """A branch of numbers, with lists of any length where it has arrays."""
-        array = self._read(self._branch(name), start, stop)
+        read = partial(self._read, self._branch(name))
+        array = self._spans.read(name, self._blocks_of(name), read, start, stop)
         leaf = array.layout
         while leaf.is_list or leaf.is_option or leaf.is_indexed:
             leaf = leaf.content
@@ -133,79 +115,18 @@ class Tree(abc.ABC):
 
 
 def _without_missing(array: Any) -> Any:
+    """But for integers, which expressions take care of."""
     for axis in range(array.ndim - 1):
         array = ak.fill_none(array, [], axis=axis)
-    return ak.fill_none(array, np.nan, axis=-1)
+    return ak.fill_none(array, np.nan, axis=-1) if "float" in str(array.type) else array
 
 
-class _TTree(Tree):
-    kind = "TTree"
+class InputFile(abc.ABC):
+    tree_names: list[str]
+    identity: str  # differs between files, and when one is written again
 
-    def _walk(self, parent: Any, prefix: str = "") -> Iterator[tuple[str, str, Any]]:
-        for branch in parent.branches:
-            yield prefix + branch.name, branch.name, branch
-            yield from self._walk(branch, f"{prefix}{branch.name}/")
-            if len(leaves := branch.member("fLeaves")) > 1 and not branch.branches:
-                for leaf in (_Leaf(branch, leaf.member("fName")) for leaf in leaves):
-                    yield f"{prefix}{branch.name}/{leaf.field}", leaf.name, leaf
+    @abc.abstractmethod
+    def tree(self, name: str) -> Tree: ...
 
-    def _read(self, branch: Any, start: int, stop: int) -> Any:
-        if isinstance(branch, _Leaf):
-            return self._read(branch.branch, start, stop)[branch.field]
-        if branch.branches:
-            child = branch.branches[0].name
-            raise DataError(f"{branch.name!r} is a group of branches. Name one, such as {child}.")
-        return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
-
-    def cuts(self, names: list[str]) -> list[int]:
-        """At the edges of the first branch's baskets, so that none is decompressed twice."""
-        branch = self._branch(names[0])
-        branch = branch.branch if isinstance(branch, _Leaf) else branch
-        edges = np.minimum(branch.entry_offsets, self.n_entries)
-        stored: Array = np.asarray(branch.member("fBasketBytes"), np.float64)[: len(edges) - 1]
-        per_byte = max(branch.uncompressed_bytes, 1) / max(branch.compressed_bytes, 1) / 4
-        sizes = (
-            np.resize(stored * per_byte, len(edges) - 1) if len(stored) else np.ones(len(edges) - 1)
-        )
-        cuts, held = [0], 0.0
-        for start, stop, size in zip(edges.tolist(), edges[1:].tolist(), sizes, strict=False):
-            held += size
-            if size > 8 * _VALUES_PER_UNIT:
-                pieces = int(size // (4 * _VALUES_PER_UNIT))
-                cuts += np.linspace(start, stop, pieces, endpoint=False).astype(int).tolist()
-            if held >= _VALUES_PER_UNIT or stop - cuts[-1] >= _MAX_ENTRIES_PER_UNIT:
-                cuts.append(stop)
-                held = 0.0
-        return sorted({*cuts, self.n_entries})
-
-
-class _RNTuple(Tree):
-    kind = "RNTuple"
-
-    def _walk(self, parent: Any) -> Iterator[tuple[str, str, Any]]:
-        # Descending through `fields` would take quadratic time.
-        return ((field.path, field.path, field) for field in parent.all_fields if field.path)
-
-    def _read(self, branch: Any, start: int, stop: int) -> Any:
-        if "." not in branch.name:
-            return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
-        # uproot takes a dot in a field's own name for a path to a subfield.
-        record = branch.parent.arrays(
-            filter_field=lambda field: field.field_id == branch.field_id,
-            entry_start=start,
-            entry_stop=stop,
-            array_cache=None,
-        )
-        return record[branch.name]
-
-    def cuts(self, names: list[str]) -> list[int]:
-        """At the edges of clusters, which uproot only reads whole."""
-        cuts = [0]
-        for cluster in self._tree.cluster_summaries:
-            if cluster.num_first_entry - cuts[-1] >= _MIN_ENTRIES_PER_CLUSTERED_UNIT:
-                cuts.append(int(cluster.num_first_entry))
-        return sorted({*cuts, self.n_entries})
-
-
-def tree_of(opened: Any) -> Tree:
-    return _RNTuple(opened) if hasattr(opened, "cluster_summaries") else _TTree(opened)
+    def why_no_trees(self) -> str:
+        return "it holds no table."

@@ -1,7 +1,6 @@
 """Settings for several methods, and the JSON file that stores them."""
 
 import copy
-import json
 import os
 import re
 from collections.abc import Mapping
@@ -9,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from zvertex._disk.outputs import PathLike, strict_json, write_text
-from zvertex._disk.text import read_text
-from zvertex._errors import DataError, UsageError, suggest
+from zvertex._disk.text import read_json
+from zvertex._errors import UsageError, suggest
 from zvertex._finders.registry import method_named
 from zvertex._version import __version__
 
@@ -50,16 +49,11 @@ class Config:
     @staticmethod
     def load(path: PathLike) -> "Config":
         """Read a file that `save` or `zvertex tune` wrote, in this or any earlier release."""
-        text = read_text(path, "settings file")
+        document = read_json(path, "settings file", "Mend it, or write it again with zvertex tune.")
         try:
-            return _from_document(json.loads(text, object_pairs_hook=_without_repeats))
+            return _from_document(document)
         except UsageError as error:
             raise UsageError(f"{path}: {error}") from None
-        except (ValueError, RecursionError) as error:
-            raise DataError(
-                f"{path}: this settings file is not valid JSON ({error}). Mend it, or write it "
-                "again with zvertex tune."
-            ) from None
 
 
 ConfigLike = Config | Mapping[str, Any] | PathLike | None
@@ -73,15 +67,6 @@ def as_config(config: ConfigLike) -> Config:
     if isinstance(config, Mapping) and "format_version" in config:
         return _from_document(config)
     return Config({} if config is None else config)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise UsageError(f"The key {key!r} is given twice. Keep one.")
-        found[key] = value
-    return found
 
 
 def _check_version(version: object) -> None:

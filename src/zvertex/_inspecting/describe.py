@@ -1,22 +1,29 @@
 """Describe a file, and work out a command that would run on it."""
 
 import shlex
+from collections.abc import Sequence
 
+from zvertex._arrays.events import Needs
 from zvertex._arrays.quantities import QUANTITIES
 from zvertex._display.table import Table
 from zvertex._errors import DataError, printable
-from zvertex._files.opening import InputFile, blaming
+from zvertex._files.opening import Location, blaming, open_file
+from zvertex._files.trees import InputFile
 from zvertex._inspecting.guessing import best_guess, first_events, has_tracks, likely_branches
 from zvertex._layouts.matching import ChoiceError
+from zvertex._layouts.own import layout_text
 from zvertex._layouts.request import Request, as_flags
 from zvertex._reading.first_look import first_doubts
+from zvertex._reading.survey import settle
 
 _SHOWN_IF_ABSENT = ("z_err", "truth", "cut", "own vertex")
 
 
-def inspect_file(name: str, request: Request) -> str:
+def inspect_file(location: Location, request: Request) -> tuple[str, str | None]:
+    """What to show and, if there is a way to read the file, the text of a layout that does."""
+    name, working = location.name, None
     with blaming(name):
-        file = InputFile(name)
+        file = open_file(location)
         trees = {tree_name: file.tree(tree_name) for tree_name in file.tree_names}
         rows = [
             [n, t.kind, f"{t.n_entries:,}", f"{len(t.type_names()):,}"] for n, t in trees.items()
@@ -24,13 +31,28 @@ def inspect_file(name: str, request: Request) -> str:
         parts = [name, Table(["tree", "kind", "entries", "branches"], rows, n_labels=2).text()]
         try:
             parts += _recognised(name, file, request)
+            working = request
         except DataError as error:
             if not trees:
                 raise
             parts.append(f"It cannot be read without help: {error}")
             if not isinstance(error, ChoiceError):
-                parts += _guesses(name, file, request)
-    return printable("\n\n".join(parts))
+                guesses, working = _guesses(name, file, request)
+                parts += guesses
+        return printable("\n\n".join(parts)), _as_layout(file, working) if working else None
+
+
+def _as_layout(file: InputFile, request: Request) -> str:
+    """With everything spelt out, so that it depends on no known layout."""
+    selection = settle(file, request, Needs())
+    options: dict[str, str | Sequence[str]] = {"tree": selection.tree, **selection.expressions}
+    if selection.cuts:
+        options["cut"] = ["", *selection.cuts] if selection.layout else selection.cuts
+    if selection.event:
+        options["event"] = ",".join(selection.event)
+    options |= {"length_unit": selection.length_unit, "momentum_unit": selection.momentum_unit}
+    absent = {name: row.help for name, row in QUANTITIES.items() if name not in options}
+    return layout_text(options, absent)
 
 
 def _recognised(name: str, file: InputFile, request: Request) -> list[str]:
@@ -60,13 +82,14 @@ def _recognised(name: str, file: InputFile, request: Request) -> list[str]:
     ]
 
 
-def _guesses(name: str, file: InputFile, request: Request) -> list[str]:
+def _guesses(name: str, file: InputFile, request: Request) -> tuple[list[str], Request | None]:
     names = [wanted] if (wanted := request.get("tree")) else file.tree_names
     likely = {tree: likely_branches(file.tree(tree)) for tree in names}
     tree = max(names, key=lambda n: (bool(likely[n]["z"]), bool(likely[n]["pt"])))
     lines = [f"  {role:6} {', '.join(found[:5])}" for role, found in likely[tree].items() if found]
     parts = [f"Likely branches of {tree}:\n" + "\n".join(lines)] if lines else []
     if guess := best_guess(file, request.with_options({"tree": tree}), likely[tree]):
-        return [*parts, "A guess, to be checked:", *_recognised(name, file, guess)]
+        return [*parts, "A guess, to be checked:", *_recognised(name, file, guess)], guess
     some = ", ".join(list(file.tree(tree).type_names())[:30])
-    return [*parts, f"No pair of branches looks like the z and pT of tracks. {tree} begins: {some}"]
+    parts.append(f"No pair of branches looks like the z and pT of tracks. {tree} begins: {some}")
+    return parts, None

@@ -11,8 +11,7 @@ from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per
 from zvertex._doubts.tracks import likely_units
 from zvertex._errors import DataError
 from zvertex._expressions.resolve import expression
-from zvertex._files.opening import InputFile
-from zvertex._files.trees import Tree
+from zvertex._files.trees import InputFile, Tree
 from zvertex._layouts.layout import quoted
 from zvertex._layouts.refusals import nanoaod_options
 from zvertex._layouts.request import Request

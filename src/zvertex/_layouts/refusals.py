@@ -1,8 +1,7 @@
 """Say why no layout fits a file, and what to do instead."""
 
 from zvertex._expressions.syntax import parse
-from zvertex._files.opening import InputFile
-from zvertex._files.trees import Tree
+from zvertex._files.trees import InputFile, Tree
 from zvertex._layouts.known import LAYOUTS, NANOAOD_OPTIONS
 from zvertex._layouts.layout import Layout
 from zvertex._layouts.request import Request, as_flags

@@ -1,8 +1,9 @@
 """What users may say about how to read their files."""
 
+import os
 import shlex
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -11,10 +12,11 @@ from zvertex._arrays.quantities import QUANTITIES, Per, flag_of
 from zvertex._errors import UsageError
 from zvertex._layouts.known import LAYOUTS
 from zvertex._layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
+from zvertex._layouts.own import read_layout
 
 # Each input option with the placeholder and the help text of its flag.
 INPUT_OPTIONS = {
-    "layout": ("NAME", ", ".join(LAYOUTS)),
+    "layout": ("NAME", f"{', '.join(LAYOUTS)}, or a .toml file of these options"),
     "tree": ("PATH", "the TTree or RNTuple, as in events, folder/tree or 'events;1'"),
     "collection": ("NAME", "the layout's track collection, where a file has several"),
     **{name: ("EXPR", quantity.help) for name, quantity in QUANTITIES.items()},
@@ -39,9 +41,15 @@ class Request:
 
     options: Mapping[str, str] = field(default_factory=dict)
     cuts: tuple[str, ...] = ()
+    own_layout: str | None = field(default=None, repr=False)  # the file that some came from
 
     @staticmethod
     def of(given: Mapping[str, Any]) -> "Request":
+        layout = given.get("layout")
+        if isinstance(layout, os.PathLike) or (isinstance(layout, str) and _is_file(layout)):
+            return Request._of_layout(os.fspath(layout))._under(
+                Request.of({**given, "layout": None})
+            )
         cut = given.get("cut")
         cuts = cut if isinstance(cut, list | tuple) else [] if cut is None else [cut]
         names = [name for name in INPUT_OPTIONS if name != "cut" and given.get(name) is not None]
@@ -50,14 +58,37 @@ class Request:
             tuple(_checked("cut", text) for text in cuts),
         )
 
+    @staticmethod
+    def _of_layout(path: str) -> "Request":
+        options = read_layout(path, INPUT_OPTIONS)
+        try:
+            if "layout" in options:
+                _checked("layout", options["layout"])  # a known one to build on, not another file
+            return replace(Request.of(options), own_layout=path)
+        except UsageError as error:
+            raise UsageError(f"{path}: {error}") from None
+
+    def _under(self, other: "Request") -> "Request":
+        cuts = other.cuts if "" in other.cuts else (*self.cuts, *other.cuts)
+        return Request({**self.options, **other.options}, cuts, self.own_layout)
+
     def get(self, name: str) -> str | None:
         return self.options.get(name)
+
+    def with_tree(self, tree: str | None) -> "Request":
+        """Unless it names one itself."""
+        return replace(self, options={"tree": tree, **self.options}) if tree else self
 
     def with_options(self, options: Mapping[str, str]) -> "Request":
         return Request.of(self.as_mapping() | dict(options))
 
     def as_mapping(self) -> dict[str, str | Sequence[str]]:
         return {**self.options, **({"cut": self.cuts} if self.cuts else {})}
+
+
+def _is_file(layout: str) -> bool:
+    is_known = layout.lower() in LAYOUTS
+    return not is_known and (layout.lower().endswith(".toml") or os.path.isfile(layout))
 
 
 def _checked(name: str, value: Any) -> str:

@@ -8,8 +8,7 @@ from zvertex._arrays.events import Origin
 from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per, names_per
 from zvertex._errors import DataError
 from zvertex._expressions.resolve import expression
-from zvertex._files.opening import InputFile
-from zvertex._files.trees import Tree
+from zvertex._files.trees import InputFile, Tree
 from zvertex._layouts.known import LAYOUTS
 from zvertex._layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS, Layout
 from zvertex._layouts.matching import ChoiceError, Match, match, refined

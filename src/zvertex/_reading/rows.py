@@ -7,7 +7,7 @@ import numpy as np
 
 from zvertex._errors import DataError
 from zvertex._files.trees import Tree
-from zvertex._reading.shape import Shape
+from zvertex._reading.shape import Shape, flat_numbers
 from zvertex._reading.values import Values
 from zvertex._types import Array, Offsets
 
@@ -36,7 +36,7 @@ def event_numbers(tree: Tree, columns: tuple[str, ...], start: int, stop: int) -
     arrays = []
     for name in columns:
         values = tree.read(name, start, stop)
-        if values.ndim != 1 or np.isnan(numbers := ak.to_numpy(values)).any():
+        if values.ndim != 1 or np.isnan(numbers := flat_numbers(values)).any():
             raise DataError(f"--event {name} must have one number in every entry. Name another.")
         arrays.append(numbers)
     return np.asarray(np.rec.fromarrays(arrays))

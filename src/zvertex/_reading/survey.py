@@ -9,8 +9,8 @@ from zvertex._arrays.events import Needs
 from zvertex._errors import DataError
 from zvertex._expressions.resolve import expression
 from zvertex._expressions.values import depth, may_be_missing
-from zvertex._files.opening import InputFile, blaming, forget_file, open_file
-from zvertex._files.trees import Tree
+from zvertex._files.opening import Location, blaming, forget_file, open_file
+from zvertex._files.trees import InputFile, Tree
 from zvertex._layouts.request import Request
 from zvertex._layouts.selection import Selection, select
 from zvertex._reading import rows
@@ -74,10 +74,10 @@ def settle(file: InputFile, request: Request, needs: Needs) -> Selection:
     return selection
 
 
-def survey(name: str, path: str, request: Request, needs: Needs, chunk_size: int | None) -> Survey:
-    with blaming(name):
+def survey(location: Location, request: Request, needs: Needs, chunk_size: int | None) -> Survey:
+    with blaming(location.name):
         forget_file()
-        file = open_file(path)
+        file = open_file(location)
         selection = settle(file, request, needs)
         tree = file.tree(selection.tree)
         starts, n_events = None, tree.n_entries

@@ -13,13 +13,14 @@ import numpy as np
 import uproot
 
 from zvertex import _checks
+from zvertex._arrays.lists import Lists, joined
 from zvertex._disk.outputs import PathLike, atomic_output
 from zvertex._errors import UsageError, import_extra
 from zvertex._types import Array
 
 FORMATS = ("ttree", "rntuple", "parquet")
 METADATA_KEY = "zvertex"
-_ROWS_PER_BLOCK = 100_000
+_LOAD_PER_ROW, _LOAD_PER_BLOCK = 10, 1_000_000
 
 Block = Mapping[str, Any]
 
@@ -39,25 +40,31 @@ def column_name(text: str) -> str:
     return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_") or "column"
 
 
-def in_even_blocks(parts: Iterable[Mapping[str, Array]]) -> Iterator[Block]:
-    """Regroup flat columns, so that the file's structure does not depend on the chunk size."""
-    held: list[Mapping[str, Array]] = []
-    n_held = 0
+def in_even_blocks(parts: Iterable[Block]) -> Iterator[Block]:
+    """Regroup columns, so that the file's structure does not depend on the chunk size."""
+    held: list[Block] = []
+    loads = np.empty(0, np.int64)  # cumulative, by row
     for part in parts:
         held.append(part)
-        n_held += len(next(iter(part.values())))
-        while n_held > _ROWS_PER_BLOCK:
-            joined = _joined(held)
-            yield {name: column[:_ROWS_PER_BLOCK] for name, column in joined.items()}
-            held = [{name: column[_ROWS_PER_BLOCK:] for name, column in joined.items()}]
-            n_held -= _ROWS_PER_BLOCK
+        loads = np.append(loads, np.cumsum(_loads(part)) + (loads[-1] if len(loads) else 0))
+        while (size := max(int(loads.searchsorted(_LOAD_PER_BLOCK, "right")), 1)) < len(loads):
+            whole = _joined(held)
+            yield {name: column[:size] for name, column in whole.items()}
+            held = [{name: column[size:] for name, column in whole.items()}]
+            loads = loads[size:] - loads[size - 1]
     yield _joined(held)
 
 
-def _joined(parts: list[Mapping[str, Array]]) -> Mapping[str, Array]:
+def _loads(block: Block) -> Array:
+    """For each row, about as many as it has numbers."""
+    lists = [column.counts for column in block.values() if isinstance(column, Lists)]
+    return np.asarray(sum(lists, np.full(len(next(iter(block.values()))), _LOAD_PER_ROW)))
+
+
+def _joined(parts: list[Block]) -> Block:
     if len(parts) == 1:
         return parts[0]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return {name: joined([part[name] for part in parts]) for name in parts[0]}
 
 
 def write_table(
@@ -68,8 +75,12 @@ def write_table(
     *,
     file_format: str,
     force: bool,
+    counter: Callable[[str], str] = "n{}".format,
 ) -> None:
-    """There must be a first block, if only an empty one. `metadata` is asked for after the last."""
+    """There must be a first block, if only an empty one. `metadata` is asked for after the last.
+
+    `counter` names the branch of a TTree that holds the lengths of a column of lists.
+    """
     with atomic_output(path, force=force) as partial:
         if file_format == "parquet":
             _write_parquet(partial, blocks, metadata)
@@ -77,11 +88,17 @@ def write_table(
         with new_root_file(partial) as file:
             tree = None
             for block in blocks:
+                columns = {
+                    k: v.to_awkward() if isinstance(v, Lists) else v for k, v in block.items()
+                }
                 if tree is None:
-                    types = {key: ak.type(column).content for key, column in block.items()}
-                    tree = (file.mktree if file_format == "ttree" else file.mkrntuple)(name, types)
-                if len(next(iter(block.values()))):
-                    tree.extend(dict(block))
+                    types = {key: ak.type(column).content for key, column in columns.items()}
+                    if file_format == "ttree":
+                        tree = file.mktree(name, types, counter_name=counter)
+                    else:
+                        tree = file.mkrntuple(name, types)
+                if len(next(iter(columns.values()))):
+                    tree.extend(columns)
             file[METADATA_KEY] = json.dumps(metadata(), allow_nan=False)
 
 
@@ -90,6 +107,14 @@ def new_root_file(path: Path) -> Iterator[Any]:
     # As a stream, because uproot would parse the name.
     with path.open("w+b") as stream, uproot.recreate(stream) as file:
         yield file
+
+
+def _arrow(column: Any) -> Any:
+    import pyarrow
+
+    if not isinstance(column, Lists):
+        return column
+    return pyarrow.ListArray.from_arrays(column.offsets.astype(np.int32), column.values)
 
 
 def _write_parquet(
@@ -101,7 +126,7 @@ def _write_parquet(
     with path.open("wb") as stream, contextlib.ExitStack() as stack:
         writer = None
         for block in blocks:
-            table = pyarrow.table(dict(block))
+            table = pyarrow.table({name: _arrow(column) for name, column in block.items()})
             if writer is None:
                 # A stored Arrow schema would hide the metadata that is added at the end.
                 writer = pyarrow.parquet.ParquetWriter(stream, table.schema, store_schema=False)

@@ -1,0 +1,40 @@
+"""ROOT's compressed blocks. uproot's choice of libraries is one for the whole process."""
+
+import cramjam
+import deflate
+import numpy as np
+import xxhash
+
+from zvertex._types import Array
+
+_HEADER, _CHECKSUM = 9, 8
+
+
+def inflate(packed: memoryview, size: int) -> Array:
+    """The `size` bytes that it holds, which it may also hold as they are."""
+    if len(packed) == size:
+        return np.frombuffer(packed, np.uint8)
+    parts = []
+    while len(packed):
+        stop = _HEADER + int.from_bytes(packed[3:6], "little")
+        length = int.from_bytes(packed[6:9], "little")
+        parts.append(_block(bytes(packed[:2]), packed[_HEADER:stop], length))
+        packed = packed[stop:]
+    if sum(map(len, parts)) != size:
+        raise ValueError("a compressed block has the wrong length")
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _block(kind: bytes, data: memoryview, length: int) -> Array:
+    if kind == b"ZL":  # libdeflate is half as fast again as zlib
+        return np.frombuffer(deflate.zlib_decompress(data, length), np.uint8)
+    out = np.empty(length, np.uint8)
+    if kind == b"ZS":
+        return out[: cramjam.zstd.decompress_into(data, out)]
+    if kind == b"XZ":
+        return out[: cramjam.xz.decompress_into(data, out)]
+    if kind != b"L4":
+        raise ValueError(f"unknown compression {kind!r}")
+    if xxhash.xxh64(data[_CHECKSUM:]).digest() != data[:_CHECKSUM]:
+        raise ValueError("a compressed block fails its checksum")
+    return out[: cramjam.lz4.decompress_block_into(data[_CHECKSUM:], out, length)]

@@ -1,0 +1,68 @@
+"""A file on this machine, or why it cannot be opened."""
+
+import contextlib
+import os
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+
+from zvertex._errors import DataError, suggest
+from zvertex._files.sources import is_pattern
+from zvertex._files.storage import Range, Storage, truncated
+
+
+def stamp_of(path: str) -> tuple[int, ...]:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return ()
+    return status.st_size, status.st_mtime_ns
+
+
+class LocalStorage(Storage):
+    def __init__(self, path: str) -> None:
+        if os.path.isdir(path):
+            raise DataError(
+                "this folder holds no *.root or *.parquet file. Name the files themselves."
+            )
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise DataError("this is not a regular file. Inputs cannot be read from a pipe.")
+        try:
+            self._stream = open(path, "rb")  # noqa: SIM115
+        except FileNotFoundError:
+            is_glob = is_pattern(os.path.basename(path))
+            cause = "no file matches" if is_glob else "there is no such file"
+            raise DataError(f"{cause}.{_hint_for_missing(path)}") from None
+        except OSError as error:
+            raise DataError(f"cannot open it: {error.strerror}. Check its permissions.") from None
+        weakref.finalize(self, self._stream.close)
+        self._lock = threading.Lock()
+        self.stamp = stamp_of(path)
+
+    @property
+    def size(self) -> int:
+        return os.fstat(self._stream.fileno()).st_size
+
+    def read_many(self, ranges: Sequence[Range]) -> Iterator[bytes]:
+        size = self.size
+        for start, stop in ranges:
+            if stop > size:
+                raise truncated(size, stop)
+            with self._lock:
+                self._stream.seek(start)
+                data = self._stream.read(stop - start)
+            if len(data) < stop - start:
+                raise truncated(start + len(data), stop)
+            yield data
+
+
+def _hint_for_missing(path: str) -> str:
+    before, colon, after = path.rpartition(":")
+    if colon and os.path.isfile(before):
+        return f" To name a tree, use --tree {after}."
+    folder, name = os.path.split(path)
+    with contextlib.suppress(OSError):
+        hint = suggest(name, [other for other in os.listdir(folder or ".") if ".root" in other])
+        if hint.startswith(" Did"):
+            return hint
+    return " Check the path."

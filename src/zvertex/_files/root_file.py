@@ -1,0 +1,84 @@
+"""A ROOT file's trees, through uproot."""
+
+import queue
+from typing import Any
+
+import uproot
+
+from zvertex._errors import DataError, suggest
+from zvertex._files.rntuple import RNTuple
+from zvertex._files.storage import Range, Storage, truncated
+from zvertex._files.trees import InputFile, Tree
+from zvertex._files.ttree import TTree
+
+_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+
+
+class _Source(uproot.source.chunk.Source):  # type: ignore[misc]
+    """uproot never sees a file's name, which it would parse, and could quote with its secrets."""
+
+    def __init__(self, file_path: str, storage: Storage, **_: Any) -> None:
+        super().__init__()
+        self._file_path, self._storage, self._num_bytes = file_path, storage, storage.size
+
+    def chunk(self, start: int, stop: int) -> Any:
+        return self.chunks([(start, stop)], queue.Queue())[0]
+
+    def chunks(self, ranges: list[Range], notifications: Any) -> list[Any]:
+        ranges = [(int(start), int(stop)) for start, stop in ranges]
+        # uproot asks for a little more than it needs, which a small file may not have.
+        present = [(a, min(b, self._num_bytes) if a < self._num_bytes else b) for a, b in ranges]
+        chunks = []
+        for ends, data in zip(ranges, self._storage.read_many(present), strict=True):
+            ready = uproot.source.futures.TrivialFuture(data)
+            chunks.append(uproot.source.chunk.Chunk(self, *ends, ready))
+            notifications.put(chunks[-1])
+        return chunks
+
+    @property
+    def closed(self) -> bool:
+        return False
+
+    def __exit__(self, *_: object) -> None:
+        """The storage closes when it is dropped."""
+
+
+class RootFile(InputFile):
+    def __init__(self, storage: Storage) -> None:
+        # uproot's caches would hold many times the chunk that is being read.
+        header = uproot.ReadOnlyFile(
+            "input", handler=_Source, storage=storage, array_cache=None, object_cache=None
+        )
+        if storage.size < header.fEND:
+            raise truncated(storage.size, header.fEND)
+        self._storage, self._directory = storage, header.root_directory
+        self._trees: dict[str, Tree] = {}
+        classes = self._directory.classnames(cycle=False)
+        self.tree_names = [name for name, kind in classes.items() if kind in _TREE_CLASSES]
+        self._has_early_rntuple = "ROOT::Experimental::RNTuple" in classes.values()
+        self.identity = f"{header.hex_uuid} {header.fEND} {storage.stamp}"
+
+    def why_no_trees(self) -> str:
+        if self._has_early_rntuple:
+            return (
+                "it holds an RNTuple in an experimental format from before 1.0 (ROOT 6.34), which "
+                "only the ROOT that wrote it can read. Write it again with ROOT 6.34 or later, or "
+                "as a TTree."
+            )
+        return "it holds no TTree or RNTuple. Check that the job that wrote it finished."
+
+    def tree(self, name: str) -> Tree:
+        """The highest cycle, unless `name` ends in one, as in "events;1"."""
+        if name not in self._trees:
+            bare = name.strip("/").partition(";")[0]
+            if bare not in self.tree_names:
+                nested = [full for full in self.tree_names if full.endswith(f"/{bare}")]
+                hint = suggest(nested[0] if nested else bare, self.tree_names)
+                raise DataError(f"there is no tree {name!r}.{hint or ' Try zvertex inspect.'}")
+            if name.strip("/") not in self._directory:
+                cycles = [key for key in self._directory.keys() if key.startswith(f"{bare};")]  # noqa: SIM118
+                raise DataError(f"there is no cycle {name!r}. Choose from: {', '.join(cycles)}.")
+            opened = self._directory[name.strip("/")]
+            kind = RNTuple if hasattr(opened, "cluster_summaries") else TTree
+            self._trees[name] = kind(opened, self._storage, f"{self.identity} {name}")
+        return self._trees[name]

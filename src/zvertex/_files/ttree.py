@@ -1,0 +1,72 @@
+"""The branches of a TTree."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zvertex._errors import DataError
+from zvertex._files.baskets import read_plain
+from zvertex._files.blocks import Blocks
+from zvertex._files.trees import Tree
+from zvertex._types import Array
+
+
+class _Leaf(NamedTuple):
+    """One of several leaves of a branch, as in "x/F:y/F:z/F"."""
+
+    branch: Any
+    field: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.branch.name}.{self.field}"
+
+    @property
+    def typename(self) -> str:
+        fields = getattr(getattr(self.branch.interpretation, "from_dtype", None), "fields", None)
+        if not fields or self.field not in fields:
+            return "unknown"
+        dtype = fields[self.field][0]
+        return str(dtype.base.name) + "".join(f"[{size}]" for size in dtype.shape)
+
+
+class TTree(Tree):
+    kind = "TTree"
+
+    def _walk(self, parent: Any, prefix: str = "") -> Iterator[tuple[str, str, Any]]:
+        for branch in parent.branches:
+            yield prefix + branch.name, branch.name, branch
+            yield from self._walk(branch, f"{prefix}{branch.name}/")
+            if len(leaves := branch.member("fLeaves")) > 1 and not branch.branches:
+                for leaf in (_Leaf(branch, leaf.member("fName")) for leaf in leaves):
+                    yield f"{prefix}{branch.name}/{leaf.name}", leaf.name, leaf
+
+    def _read(self, branch: Any, start: int, stop: int) -> Any:
+        if isinstance(branch, _Leaf):
+            return self._read(branch.branch, start, stop)[branch.field]
+        if branch.branches:
+            child = branch.branches[0].name
+            raise DataError(f"{branch.name!r} is a group of branches. Name one, such as {child}.")
+        edges = self._edges(branch)
+        plain = read_plain(branch, self._storage, edges, start, stop) if stop <= edges[-1] else None
+        if plain is not None:
+            return plain
+        return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
+
+    def _edges(self, branch: Any) -> Array:
+        if id(branch) not in self._known_edges:
+            self._known_edges[id(branch)] = np.array(branch.entry_offsets, np.int64)
+        return self._known_edges[id(branch)]
+
+    @functools.cached_property
+    def _known_edges(self) -> dict[int, Array]:
+        return {}
+
+    def _blocks(self, branch: Any) -> Blocks:
+        branch = branch.branch if isinstance(branch, _Leaf) else branch
+        edges = np.minimum(self._edges(branch), self.n_entries)
+        stored = np.asarray(branch.member("fBasketBytes"), np.float64)[: len(edges) - 1]
+        inflation = max(branch.uncompressed_bytes, 1) / max(branch.compressed_bytes, 1)
+        return Blocks(edges, np.resize(stored * inflation, len(edges) - 1))
