@@ -46,6 +46,7 @@ def cross_validate(samples):
                 "adaptive, no z errors, untuned": defaults,
                 **{f"{mode}, tuned": modes for mode in MODES},
                 **{f"{mode}, untuned": None for mode in MODES},
+                "fasthisto, untuned, pT²": {"fasthisto": {"power": 2}},
             }
             for label, config in runs.items():
                 z_err = None if "no z errors" in label else test.z_err

@@ -10,6 +10,7 @@ import pytest
 from helpers import DATA, ROOT, python
 
 import zvertex
+from zvertex._arrays.quantities import QUANTITIES
 from zvertex._cli.main import _COMMANDS, build_parser
 from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.registry import METHOD_NAMES, all_methods
@@ -44,6 +45,9 @@ def test_page(page, cli, monkeypatch):
             code = compile(block, page.name, "exec")
             if not skipped:
                 exec(code, namespace)
+        elif language == "toml":
+            Path("shown.toml").write_text(block)
+            assert len(zvertex.read("data/ttbar_mu20.root", layout="shown.toml")) == 250
         elif language == "json":
             Path("shown.json").write_text(block)
             assert zvertex.Config.load("shown.json").methods
@@ -66,7 +70,7 @@ def test_the_manual_names_every_page_setting_feature_and_layout():
     assert all(f"`{name}`" in page("multivertex") for name in VETTING.features + RANKING.features)
     assert all(f"`{name}`" in page("methods") for name in METHOD_NAMES)
     assert all(f"`{name}`" in page("definitions") for name in FEATURES)
-    assert all(f"`{name}`" in page("input-files") for name in LAYOUTS)
+    assert all(f"`{name}`" in page("input-files") for name in (*LAYOUTS, *QUANTITIES))
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -75,7 +75,7 @@ def add_batch(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--workers", type=int, metavar="N", help="local cores to use (default: all allowed)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add("--chunk-size", type=int, metavar="EVENTS", help="default: about a million tracks' worth")
+    add("--chunk-size", type=int, metavar="EVENTS", help="default: about 12 MB of input")
     add("--skip-bad-files", action="store_true", help="leave out and list files that fail")
     add("--resume", action="store_true", help="reuse the finished work of an interrupted run")
     add("--work-dir", metavar="FOLDER", help="where that work is kept (default: by the output)")
