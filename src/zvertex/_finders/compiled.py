@@ -2,6 +2,7 @@
 
 import functools
 import json
+import sys
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -31,9 +32,10 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
     """What `numba.njit` makes, but from Python it takes PyROOT's vectors too."""
 
     def __call__(self, /, *arrays: Any, **named: Any) -> Any:
-        if named:
-            named = {name: viewed(values) for name, values in named.items()}
-        return CPUDispatcher.__call__(self, *map(viewed, arrays), **named)
+        if "ROOT" in sys.modules:
+            arrays = tuple(map(viewed, arrays))
+            named = named and {name: viewed(values) for name, values in named.items()}
+        return CPUDispatcher.__call__(self, *arrays, **named)
 
 
 @functools.lru_cache(maxsize=64)
