@@ -9,10 +9,11 @@ from zvertex._finders.parameters import Settings
 from zvertex._kernels.multivertex.find import ALL_VERTICES, BEAM_ONLY
 from zvertex._types import Array, Doubles
 
-_SAMPLE_TRACKS = 12_000
+_SAMPLE_TRACKS = 10_000
 _TRACKS_FOR_SIGN = 8_000  # the beam's width shows only faintly in each vertex
 _TRACKS_FOR_BEAM, _SHARE_FOR_BEAM = 60, 0.2
-_SIGN_SIGNIFICANCE = 4.5
+_EVENTS_FOR_SHIFT = 8
+_SIGN_SIGNIFICANCE = 4.0
 _PARTNERS = (("d0", "d0_err"), ("phi", "eta"), ("hint_z", "hint_z_err"))
 _CONVENTION = "d0 = y cos φ - x sin φ for a track from (x, y)"
 
@@ -50,11 +51,17 @@ def doubts_about(tracks: Tracks, settings: Settings) -> list[Doubt]:
 
 def _about_beam(tracks: Tracks, found: Found, beam_width: float) -> str:
     suggested = np.column_stack([found.of_events(f"suggested_beam_{axis}") for axis in "xy"])
-    is_wrong = ~np.isnan(suggested[:, 0])
-    n_wrong = tracks.counts[is_wrong].sum()
-    if n_wrong < max(_TRACKS_FOR_BEAM, _SHARE_FOR_BEAM * len(tracks.z)):
-        return ""
-    told, seen = np.median(_beams(tracks)[is_wrong], axis=0), np.median(suggested[is_wrong], axis=0)
+    is_wrong, beams = found.of_events("beam_is_wrong") > 0, _beams(tracks)
+    if tracks.counts[is_wrong].sum() >= max(_TRACKS_FOR_BEAM, _SHARE_FOR_BEAM * len(tracks.z)):
+        telling, effect = (
+            is_wrong,
+            "Events that show this are found without d0 and the beam's position",
+        )
+    else:
+        telling, effect = ~np.isnan(suggested[:, 0]), "Until then z is a little less precise"
+        if not _is_shifted((suggested - beams)[telling], beam_width):
+            return ""
+    told, seen = np.median(beams[telling], axis=0), np.median(suggested[telling], axis=0)
     if "phi" not in tracks.columns or "eta" not in tracks.columns:
         cause = "Give phi and eta, or measure d0 from the beam"
     elif np.hypot(*(seen - told)) < 2 * beam_width:
@@ -72,10 +79,16 @@ def _about_beam(tracks: Tracks, found: Found, beam_width: float) -> str:
             f"The tracks put it at {_shown(seen)}. Give that as beam_x and beam_y (--beam-x, "
             f"--beam-y), after checking that {_CONVENTION}"
         )
-    return (
-        f"d0 does not fit a beam at {_shown(told)} in {is_wrong.sum()} of the first {len(tracks)} "
-        f"events. {cause}. Such events are found without d0 and the beam's position."
-    )
+    return f"d0 does not fit a beam at {_shown(told)}. {cause}. {effect}."
+
+
+def _is_shifted(shifts: Doubles, beam_width: float) -> bool:
+    """Many events together show a shift that is too small for one to notice."""
+    if len(shifts) < _EVENTS_FOR_SHIFT:
+        return False
+    middle = np.median(shifts, axis=0)
+    scatter = np.median(np.hypot(*(shifts - middle).T)) / np.sqrt(len(shifts))
+    return bool(np.hypot(*middle) > max(2 * beam_width, 6 * scatter))
 
 
 def _beams(tracks: Tracks) -> Doubles:

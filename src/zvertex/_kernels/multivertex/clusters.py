@@ -21,6 +21,8 @@ from zvertex._types import Array
 MAX_GAIN = 50.0  # stands for any gain that leaves no doubt
 _HOPELESS = 0.95  # a pair that lacks this share of the gain need not wait for its turn
 _SEED_NEIGHBOURS = 8
+_SEEDS_PER_REACH = 64
+_HUGE = 500  # tracks
 _MIN_ROUNDS, _MAX_ROUNDS = 3, 40
 _GAIN_PER_TRACK = 0.025
 
@@ -31,7 +33,7 @@ def cluster(tracks: Array, event: Event, settings: Settings, vertices: Array, sp
 
     The tracks' densities, the spans and the split gains are left as they are for these candidates.
     """
-    m = _seed(tracks, event.n_tracks, settings, vertices)
+    m = _seed(tracks, event, settings, vertices)
     for done in range(_MAX_ROUNDS):
         find_spans(tracks, event, vertices, m, spans)
         sum_densities(tracks, event, vertices, m, spans)
@@ -49,8 +51,9 @@ def cluster(tracks: Array, event: Event, settings: Settings, vertices: Array, sp
 
 
 @step
-def _seed(tracks: Array, n: int, settings: Settings, vertices: Array) -> int:
+def _seed(tracks: Array, event: Event, settings: Settings, vertices: Array) -> int:
     """A primary track is a seed unless a more precise one next to it could share its vertex."""
+    n = event.n_tracks
     zs, variances = T.scratch, T.more_scratch  # shifted by a block, to give the first neighbours
     for i in range(0, n, LANES):
         variance = 1.0 / (DOF * load(tracks, T.stiffness, i))
@@ -77,11 +80,23 @@ def _seed(tracks: Array, n: int, settings: Settings, vertices: Array) -> int:
     for i in range(n):
         vertices[V.z, at(m)] = tracks[T.z, i]
         m += tracks[T.density, i] > 0
+    m = _thin_out(vertices, m, event.reach / _SEEDS_PER_REACH)
     if m == 0:
         vertices[V.z, 0], m = tracks[T.z, n // 2], 1
     for k in range(0, m, LANES):
         store(vertices, V.size, k, 1.0)
     return int(m)
+
+
+@inlined_step
+def _thin_out(vertices: Array, m: int, gap: float) -> int:
+    """Bound the seeds that see any one track, or a huge collision would take quadratic time."""
+    kept, last = whole(0), -np.inf
+    for k in range(m):
+        if vertices[V.z, k] - last > gap:
+            last = vertices[V.z, at(kept)] = vertices[V.z, k]
+            kept += 1
+    return int(kept)
 
 
 @inlined_step
@@ -104,12 +119,14 @@ def _surplus(vertices: Array, k: int, settings: Settings) -> float:
 def _weigh_splits(
     tracks: Array, event: Event, settings: Settings, vertices: Array, m: int, spans: Array
 ) -> int:
-    """Set the split gains, and count those that are too small."""
+    """Set the split gains, and count those that are too small; a huge collision's count for all."""
     n_weak, reach = 0, event.reach
     for k in range(m - 1):
         left, right = vertices[V.z, k], vertices[V.z, k + 1]
         left_size, right_size = vertices[V.size, k], vertices[V.size, k + 1]
-        if right - left > reach:
+        # A huge collision's tails reach further, and the vetting has never seen its parts.
+        is_huge = left_size + right_size > _HUGE
+        if right - left > reach * (1 + is_huge):
             vertices[V.split_gain, k] = np.inf
             continue
         z, size, _ = _merged(vertices, k)
@@ -124,7 +141,7 @@ def _weigh_splits(
             losses -= log(merged * load(tracks, T.inverse_density, i))
             i += LANES
         vertices[V.split_gain, k] = total(losses)
-        n_weak += _surplus(vertices, k, settings) < 0
+        n_weak += (_surplus(vertices, k, settings) < 0) * (m if is_huge else 1)
     vertices[V.split_gain, m - 1] = np.inf
     return n_weak
 

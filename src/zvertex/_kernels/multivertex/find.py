@@ -34,8 +34,8 @@ class EventResult(NamedTuple):
     n_vertices: float
     confidence: float
     tier: float
-    # Where the tracks put the beam if they contradict the user, and otherwise NaN.
-    suggested_beam_x: float
+    beam_is_wrong: float
+    suggested_beam_x: float  # NaN without d0
     suggested_beam_y: float
 
 
@@ -55,7 +55,8 @@ BEAM_ONLY, SIGNAL, ALL_VERTICES, VETTING_FEATURES, RANKING_FEATURES = range(5)
 _N_FEATURES = max(len(vetting.FEATURES), len(ranking_features.FEATURES))
 _N_SUMS = max(vetting.N_SUMS, ranking_features.N_SUMS)
 _N_TRACK_ROWS, _N_VERTEX_ROWS = len(T), len(V)
-_SIGNAL_STEPS = 4
+_SIGNAL_STEPS = 6
+_NARROW_BEAM = 0.02  # mm: the beam is then so good a start that one step of the fit will do
 _FARTHEST_BEAM = 1e3  # mm
 
 
@@ -120,7 +121,9 @@ def multivertex(
             m = _list(vertices, m, signal, keys, order, sorting)
             for place in range(m if wanted == ALL_VERTICES else 1):
                 k = whole(order[place])
-                n_steps = whole(_SIGNAL_STEPS if place == 0 else 1)
+                n_steps = whole(
+                    1 if place and settings.beam_width < _NARROW_BEAM else _SIGNAL_STEPS
+                )
                 fit_vertex(tracks, event, settings, vertices, k, spans, n_steps)
                 _write_vertex(vertices, k, (beam_x, beam_y, event.origin), rows[n_rows + place])
             if wanted == ALL_VERTICES:
@@ -137,8 +140,9 @@ def multivertex(
             n_vertices=float(m),
             confidence=confidence,
             tier=float(event.has_d0 if wanted == VETTING_FEATURES else tier_of(event)),
-            suggested_beam_x=beam_x + beam.shift_x if beam.is_wrong else np.nan,
-            suggested_beam_y=beam_y + beam.shift_y if beam.is_wrong else np.nan,
+            beam_is_wrong=1.0 * beam.is_wrong,
+            suggested_beam_x=beam_x + beam.shift_x,
+            suggested_beam_y=beam_y + beam.shift_y,
         )
         for column in range(len(result)):
             events[e, column] = result[column]

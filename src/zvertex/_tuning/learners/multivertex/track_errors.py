@@ -8,8 +8,9 @@ from zvertex._kernels.multivertex.tracks import TYPICAL_COSH
 from zvertex._tuning.learners.resolution import fit_resolution
 from zvertex._types import Doubles
 
-# The fitted width over the error, on the events that the networks were trained on.
-_CORE, _CORE_WITHOUT_ETA = 0.9, 0.5
+# What the fit gives over the default settings, on the detector that the networks were trained for.
+_CORE = 0.9
+_TERMS, _TERMS_WITHOUT_ETA = (0.95, 0.9), (1.55, 0.52)
 _TOLERANCE = 1.3  # the networks are trained to bear errors that are wrong by this factor
 
 
@@ -52,10 +53,10 @@ def learn(rows: Doubles, settings: Settings) -> dict[str, float]:
     model = fit_resolution(np.column_stack([distances, pt / cosh**1.5, weights]), settings["reach"])
     if model is None:
         return {}
-    core = _CORE if 2 * has_eta.sum() > len(rows) else _CORE_WITHOUT_ETA
+    constant, scattering = _TERMS if 2 * has_eta.sum() > len(rows) else _TERMS_WITHOUT_ETA
     return {
-        "resolution_constant": _rounded(model[0] / _CORE, 0, 100),
-        "resolution_scattering": _rounded(model[1] / core, 0, 100),
+        "resolution_constant": _rounded(model[0] / constant, 0, 100),
+        "resolution_scattering": _rounded(model[1] / scattering, 0, 100),
     }
 
 

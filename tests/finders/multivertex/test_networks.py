@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from collisions import sample, tracks
+from scipy.special import logsumexp
+
+import zvertex
+from zvertex._arrays.tracks import tracks_of
+from zvertex._finders.multivertex.networks import RANKING
+from zvertex._finders.multivertex.run import run
+from zvertex._kernels.multivertex.find import RANKING_FEATURES
+from zvertex._tuning.learners.multivertex.perceptron import outputs
+
+BY_SUM_PT2 = {
+    "inputs": {"sum_pt2": [1], "bias": [0]},
+    "hidden": [[1], [0]],
+    "outputs": [[1] * 8, [0] * 8],
+}
+
+
+def test_the_kernel_computes_the_network_that_the_learner_does():
+    given = tracks(sample()[3])
+    found = zvertex.find_all(**given)
+    settings = zvertex.Config().settings("multivertex")
+    rows = run(tracks_of(**given)[0], settings, RANKING_FEATURES).rows
+    odds = np.exp(logsumexp(outputs(RANKING.layers({}, "d0"), rows[:, 1:]), axis=1))
+    expected = np.sort(odds / (1 + odds.sum()))[::-1]
+    np.testing.assert_allclose(found.vertices.signal_probability[:5], expected[:5], rtol=1e-3)
+
+
+def test_a_network_in_the_settings_replaces_its_tier_only():
+    zvertex.Config({"multivertex": {"ranking": {"d0": BY_SUM_PT2}}}).save("own.json")
+    events = sample()[:100]
+    found = zvertex.find_all(**tracks(events), config="own.json")
+    hardest = np.array([np.argmax(sums) for sums in found.vertices.sum_pt2.tolist()])
+    assert np.mean(hardest == 0) > 0.95
+    assert found.z.tolist() != zvertex.find_all(**tracks(events)).z.tolist()
+    lowest = zvertex.find_all(events.z, events.pt, config="own.json")
+    assert lowest.tolist() == zvertex.find_all(events.z, events.pt).tolist()
+
+
+@pytest.mark.parametrize(
+    ("ranking", "message"),
+    [
+        (3, "must map tiers"),
+        ({"3d": BY_SUM_PT2}, "tier"),
+        ({"z": {"inputs": {}}}, "exactly inputs, hidden, outputs"),
+        ({"z": BY_SUM_PT2 | {"inputs": {"sum_pt2": [1]}}}, "bias"),
+        ({"z": BY_SUM_PT2 | {"inputs": {"jet1": [1], "bias": [0]}}}, "jet1"),
+        ({"z": BY_SUM_PT2 | {"hidden": [[1], [0, 1]]}}, "unequal length"),
+        ({"z": BY_SUM_PT2 | {"hidden": [[1], [np.nan]]}}, "rows of numbers"),
+        ({"z": BY_SUM_PT2 | {"hidden": [["1"], ["0"]]}}, "rows of numbers"),
+        ({"z": BY_SUM_PT2 | {"hidden": [[1]]}}, "one more row"),
+        ({"z": BY_SUM_PT2 | {"outputs": [[1], [0]]}}, "8 outputs"),
+    ],
+)
+def test_a_damaged_network_is_refused(ranking, message):
+    with pytest.raises(zvertex.UsageError, match=message):
+        zvertex.Config({"multivertex": {"ranking": ranking}})
