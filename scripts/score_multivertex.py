@@ -13,6 +13,7 @@ import uproot
 import zvertex
 
 MATCH, WINDOW, HINT = 0.3, 1.0, 15.0  # mm
+ENDINGS = ("mu60", "mu200", "dirty")
 TIERS = {
     "d0": ("z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge"),
     "angles": ("z_err", "eta", "phi", "charge"),
@@ -69,8 +70,8 @@ def percent(part, whole):
 
 def all_vertices(samples, config):
     yield ["sample", "finder", "efficiency, %", "spurious, %", "core, µm", "pull width"]
-    groups = {key: [e for n, e in samples.items() if n.endswith(key)] for key in ("60", "200", "y")}
-    for label, group in zip(("pile-up 60", "pile-up 200", "dirty"), groups.values(), strict=True):
+    groups = {key: [e for n, e in samples.items() if n.endswith(key)] for key in ENDINGS}
+    for label, group in groups.items():
         if not group:
             continue
         events = ak.concatenate(group)
@@ -88,7 +89,7 @@ def all_vertices(samples, config):
                 shown(percent(partners > 1, events.true_vertex_n_tracks > 1), 2),
                 shown(percent(partners == 0, partners >= 0), 2),
                 f"{1e3 * core(residuals[wanted]):.1f}",
-                f"{core((residuals / errors)[wanted]):.2f}",
+                f"{core((residuals / errors)[wanted]):.2f}" if name in ours else "",
             ]
 
 

@@ -1,6 +1,6 @@
 """Train the multivertex finder's networks on the odd entries of the pools of collisions.
 
-scripts/events/README.md says how to make the pools. This takes about ten minutes on one core.
+scripts/events/README.md says how to make the pools. This takes ten minutes on one core and 4 GB.
 """
 
 import argparse
@@ -21,6 +21,8 @@ from zvertex._tuning.learners.multivertex import perceptron, ranking, vetting
 D0 = ("d0", "d0_err", "cov_d0_z0")
 # What each tier's input lacks, and how often it lacks z errors as well.
 LACKS = {"z": (("phi", *D0), 0.3), "angles": (D0, 0.15), "d0": ((), 0.05)}
+# The calibration sees the collisions of the training, which flatters the networks with many inputs.
+CAUTION = {"z": 1.0, "angles": 0.955, "d0": 0.955}
 
 
 def tracks_for(tier, batch, rng):
@@ -68,7 +70,7 @@ def ranking_examples(mixer, settings, tiers, n_batches, rng, *, blur):
         yield ranking.Examples(rows), kinds
 
 
-def calibrated(layers, examples):
+def calibrated(layers, examples, caution):
     """Blurred events and weight decay leave a network too modest. Two numbers put that right."""
 
     def adjusted(numbers):
@@ -80,7 +82,7 @@ def calibrated(layers, examples):
         return examples.losses(adjusted(numbers)).mean()
 
     options = {"initial_simplex": [[1, 0], [1.1, 0], [1, 0.5]], "xatol": 0.01, "fatol": 1e-4}
-    return adjusted(minimize(loss, [1, 0], method="Nelder-Mead", options=options).x)
+    return adjusted(caution * minimize(loss, [1, 0], method="Nelder-Mead", options=options).x)
 
 
 def train_ranking(mixer, settings, tiers, effort, rng):
@@ -98,7 +100,7 @@ def train_ranking(mixer, settings, tiers, effort, rng):
             decay=0.003,
             noise=0.1,
         )
-        yield tier, RANKING.as_setting(calibrated(layers, check), tier)
+        yield tier, RANKING.as_setting(calibrated(layers, check, CAUTION[tier]), tier)
 
 
 def main():

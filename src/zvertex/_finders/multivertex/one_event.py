@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from zvertex._errors import DataError
-from zvertex._finders.fillers import read_only
+from zvertex._finders.fillers import by_address, read_only
 from zvertex._finders.multivertex.settings import kernel_arguments
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.jit import IS_PLAIN, allocating_step
 from zvertex._kernels.multivertex.find import (
     SIGNAL,
     EventInputs,
@@ -53,6 +53,7 @@ def _number(value: Any) -> Doubles:
 def for_one_event(settings: Settings) -> Callable[..., Vertex]:
     numbers, (v1, v2, v3), (r1, r2, r3) = kernel_arguments(settings)
     wanted = uncacheable(SIGNAL)
+    find = (lambda arguments: multivertex(*arguments)) if IS_PLAIN else by_address(multivertex)
 
     def find_vertex(
         z: Any,
@@ -91,21 +92,9 @@ def for_one_event(settings: Settings) -> Callable[..., Vertex]:
             hint_z_err=_number(hint_z_err),
         )
         events, rows = np.empty((1, _N_EVENT)), np.empty((1, _N_VERTEX))
-        multivertex(
-            offsets,
-            read_only(zs),
-            read_only(pts),
-            inputs,
-            per_event,
-            numbers,
-            Networks(v1, v2, v3),
-            Networks(r1, r2, r3),
-            int(wanted[0]),
-            events,
-            rows,
-            np.empty(0, np.int32),
-            np.empty(0),
-        )
+        given = (offsets, read_only(zs), read_only(pts), inputs, per_event)
+        learnt = (numbers, Networks(v1, v2, v3), Networks(r1, r2, r3))
+        find((*given, *learnt, int(wanted[0]), events, rows, np.empty(0, np.int32), np.empty(0)))
         return Vertex(rows[0, _Z], rows[0, _Z_ERR], events[0, _CONFIDENCE])
 
     return find_vertex
