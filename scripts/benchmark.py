@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from benchmarks import estimators, files, formats, kernels
+from benchmarks import comparing, estimators, files, formats, kernels
 from samples import load
 
 import zvertex
@@ -24,6 +24,7 @@ SECTIONS = {
     "formats": formats.against_rdataframe,
     "files": files.tuning_and_start_up,
     "memory": files.memory,
+    "compare": comparing.memory,
 }
 
 

@@ -70,7 +70,7 @@ def test_the_reports_command_gives_the_vertices_that_were_scored(awkward_file, c
     zvertex.write_report(comparison, "r.html")
     page = Path("r.html").read_text()
     assert re.search("<h2>(.*?)</h2>", page)[1] == "Conclusion"
-    command = html.unescape(re.search("<pre>(.*?)</pre>", page)[1])
+    command = html.unescape(re.sub("</?span>", "", re.search("<pre>(.*?)</pre>", page)[1]))
     assert "--truth" not in command
     assert_reproduces(command, comparison, "fsmw", cli)
 

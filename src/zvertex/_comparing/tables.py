@@ -80,8 +80,8 @@ def vertex_table(scores: Mapping[str, VertexScores]) -> Table:
         for name, s in scores.items()
     ]
     if any(math.isfinite(s.efficiency_difference) for s in scores.values()):
-        header.insert(2, "over own, points")
+        header.insert(4, "points over own")
         for row, s in zip(rows, scores.values(), strict=True):
             gain = 100 * s.efficiency_difference, 100 * s.efficiency_difference_error
-            row.insert(2, plus_minus(*gain, "+"))
+            row.insert(4, plus_minus(*gain, "+"))
     return Table(header, rows)

@@ -57,7 +57,7 @@ def findings(comparison: Comparison) -> Iterator[str]:
         quickest = min(close, key=seconds.__getitem__)
         if seconds[best] > 2 * seconds[quickest] > 0:
             factor = seconds[best] / seconds[quickest]
-            yield f"Of those that it does not beat, {quickest} is {factor:.0f} times as fast."
+            yield f"{quickest}, which is not significantly behind, is {factor:.1f} times as fast."
         for name, differences in comparison.differences.items():
             yield _against(f"the reference {name}", differences[best])
     for name, scores in comparison.vertex_scores.items():

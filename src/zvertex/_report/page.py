@@ -59,6 +59,10 @@ def _text(text: str) -> str:
     return escape(printable(text))
 
 
+def _prose(text: str) -> str:
+    return _text(text).replace(" ± ", "&nbsp;±&nbsp;")
+
+
 def _figure(
     draw: Callable[..., object], caption: str, size: tuple[float, float] = (5.6, 3.7)
 ) -> str:
@@ -86,11 +90,15 @@ def _shown(comparison: Comparison) -> list[str]:
 
 def _conclusion(comparison: Comparison) -> str:
     best = ranked_methods(comparison)[0]
-    items = "".join(f"<li>{_text(finding)}</li>" for finding in findings(comparison))
-    html = f'<p class="verdict">{_text(headline(comparison))}</p>' + (items and f"<ul>{items}</ul>")
+    items = "".join(f"<li>{_prose(finding)}</li>" for finding in findings(comparison))
+    html = f'<p class="verdict">{_prose(headline(comparison))}</p>' + (
+        items and f"<ul>{items}</ul>"
+    )
     if comparison.scores[best].efficiency > 0:
         command = command_for(comparison, best)
-        html += f"<p>To run {best} as it ran here:</p><pre>{_text(command.text)}</pre>"
+        # A browser would break lines inside the flags.
+        words = " ".join(f"<span>{word}</span>" for word in _text(command.text).split(" "))
+        html += f"<p>To run {best} as it ran here:</p><pre>{words}</pre>"
         if command.settings:
             html += (
                 f"<details><summary>Save this as {SETTINGS_FILE} first, or name the settings file "
@@ -179,13 +187,13 @@ def _display(comparison: Comparison, display: Display, shown: list[str]) -> str:
     lists: dict[str, Any] = {"true_vertices": display.true_vertices, "vertices": display.vertices}
     draw = partial(plot.event, display.z, display.pt, truth=display.truth, found=found, **lists)
     whole = "The whole event, weighted by pT." + " Ticks mark every vertex." * any(display.vertices)
-    zoom = 1.5 * comparison.window
+    zoom, size = 1.5 * comparison.window, (5.6, 3.7 if display.vertices else 3.2)
     others = ", ".join(f"{n} {z:.3f}" for n, z in display.found.items() if n not in found)
     title = f"{Path(display.source).name}, entry {display.entry}: {leader} {verdict}"
     return (
         f"<h3>{_text(title)}</h3>"
-        f'<div class="grid">{_figure(draw, whole, (5.6, 3.2))}'
-        f"{_figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', (5.6, 3.2))}</div>"
+        f'<div class="grid">{_figure(draw, whole, size)}'
+        f"{_figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', size)}</div>"
         + (f'<p class="quiet">Truth {display.truth:.3f} mm; {_text(others)}.</p>' if others else "")
     )
 

@@ -62,11 +62,12 @@ def event(
     # The answers get a row each above the data, so that equal ones do not hide each other.
     names = list(dict.fromkeys([*found, *lists]))
     top, n_rows = 1.05 * (heights.max() or 1.0), len(names) + bool(len(true))
-    ticks = {"linestyle": "", "marker": "|", "markersize": 8, "markeredgewidth": 0.9}
+    ticks = {"linestyle": "", "marker": "|", "markersize": 6.5, "markeredgewidth": 0.9}
     if len(true):
         ax.plot(true, np.full(len(true), top * (1 + _ROW)), color=_TRUE, label="all true", **ticks)
+    rows = sorted(names, key=lambda name: name in lists)  # the lists last, next to the true one
     for index, name in enumerate(names):
-        level, label = top * (1 + _ROW * (n_rows - index)), literal(name, 16)
+        level, label = top * (1 + _ROW * (n_rows - rows.index(name))), literal(name, 16)
         colour = COLOURS[index % 10]
         if name in lists:
             legend = {} if name in found else {"label": label}
