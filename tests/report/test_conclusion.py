@@ -8,7 +8,6 @@ import awkward as ak
 import numpy as np
 import pytest
 from helpers import vertices, write_tree
-from scipy import stats
 
 import zvertex
 from zvertex._report.command import command_for
@@ -17,27 +16,25 @@ from zvertex._report.conclusion import findings, headline
 pytestmark = pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
 
 
-def duel(n_won, n_lost, **fields):
-    """In 200 events both are right, and in the others only the median or only the mean."""
-    z = np.array([[0, 0, 0]] * 200 + [[0, 0, 30]] * n_won + [[-20, 10, 10.0]] * n_lost)
+def duel(n_won, n_lost, n_both=200, **fields):
+    """In some events both are right, and in the others only the median or only the mean."""
+    z = np.array([[0, 0, 0]] * n_both + [[0, 0, 30]] * n_won + [[-20, 10, 10.0]] * n_lost)
     fields |= {"z": z, "pt": np.ones_like(z), "truth": np.zeros(len(z)), "exact": np.zeros(len(z))}
     events = ak.zip(fields, depth_limit=1)
     return zvertex.compare(events, methods=["mean", "median"], references=["exact"])
 
 
 def test_a_clear_lead_is_judged_on_pairs():
-    comparison = duel(14, 1)
-    errors = [comparison.scores[name].efficiency_error for name in ("mean", "median")]
-    assert 3.1 * np.hypot(*errors) > 13 / 215
-    sigmas = stats.ttest_1samp([0] * 200 + [1] * 14 + [-1], 0).statistic
+    comparison, sigmas = duel(14, 1), (14 - 1) / np.sqrt(14 + 1)
     assert headline(comparison).startswith("median is best: it finds the signal vertex within 1 mm")
     text = " ".join(findings(comparison))
-    assert f"mean, by 6.0 ± 1.8 points, which is significant ({sigmas:.1f} standard" in text
+    assert f"mean, by 6.0 ± 1.8 points, which is significant ({sigmas:.1f}σ)" in text
     assert "trails the reference exact by 0.47 ± 0.47 points, which is not significant" in text
 
 
 def test_other_outcomes():
     assert headline(duel(5, 9)).startswith("mean is best, but not significantly")
+    assert headline(duel(4, 0, n_both=0)).startswith("median is best, but not significantly")
     assert "ties for best" in headline(duel(5, 5))
     assert headline(duel(5, 9, weight=np.repeat([1, 3, 1], [200, 5, 9]))).startswith("median is")
 

@@ -7,8 +7,9 @@ from zvertex._comparing.job import OWN
 from zvertex._comparing.result import Comparison
 from zvertex._comparing.tables import plus_minus
 from zvertex._scoring.signal import Difference, difference
+from zvertex._scoring.vertices import VertexScores
 
-_SIGNIFICANT = 3.0  # standard errors; with 2, the best of many equal methods would often pass
+_SIGNIFICANT = 3.0  # σ; with 2, the best of many equal methods would often pass
 
 
 def ranked_methods(comparison: Comparison) -> list[str]:
@@ -37,7 +38,7 @@ def headline(comparison: Comparison) -> str:
     if not others:
         return f"{best}, the only method compared, {found}."
     lead = _paired(comparison, best, others[0])
-    if _is_significant(lead):
+    if _is_significant(comparison, lead):
         return f"{best} is best: it {found}."
     if lead.efficiency_difference > 1e-9:
         return f"{best} is best, but not significantly: it {found}."
@@ -49,17 +50,18 @@ def findings(comparison: Comparison) -> Iterator[str]:
     if comparison.scores[best].efficiency > 0:
         leads = {name: _paired(comparison, best, name) for name in others}
         if others:
-            yield _against(f"the runner-up, {others[0]},", leads[others[0]])
-        if level := [name for name in others[1:] if not _is_significant(leads[name])]:
-            yield f"Its lead is not significant over {', '.join(level)} either."
-        close = [best, *(name for name in others if not _is_significant(leads[name]))]
+            yield _against(comparison, f"the runner-up, {others[0]},", leads[others[0]])
+        close = [best, *(n for n in others if not _is_significant(comparison, leads[n]))]
+        if level := [name for name in others[1:] if name in close]:
+            either = " either" * (others[0] in close)
+            yield f"Its lead is not significant over {', '.join(level)}{either}."
         seconds = {name: comparison.scores[name].seconds_per_event for name in close}
         quickest = min(close, key=seconds.__getitem__)
         if seconds[best] > 2 * seconds[quickest] > 0:
             factor = seconds[best] / seconds[quickest]
             yield f"{quickest}, which is not significantly behind, is {factor:.1f} times as fast."
         for name, differences in comparison.differences.items():
-            yield _against(f"the reference {name}", differences[best])
+            yield _against(comparison, f"the reference {name}", differences[best])
     for name, scores in comparison.vertex_scores.items():
         if name != OWN and math.isfinite(scores.efficiency + scores.spurious_rate):
             yield _about_all_vertices(comparison, name)
@@ -70,26 +72,35 @@ def _paired(comparison: Comparison, name: str, other: str) -> Difference:
     return difference(residuals[name], residuals[other], comparison.window, weights)
 
 
-def _is_significant(paired: Difference) -> bool:
-    return abs(paired.efficiency_difference) > _SIGNIFICANT * paired.efficiency_difference_error
+def _sigmas(comparison: Comparison, paired: Difference | VertexScores) -> float:
+    """McNemar's statistic, which a few events can never make large: it is at most √n."""
+    gain, error = paired.efficiency_difference, paired.efficiency_difference_error
+    n = comparison.n_effective
+    variance = error**2 * (1 - 1 / n) + gain**2 / n
+    return abs(gain) / math.sqrt(variance) if n > 1 and variance > 0 else 0.0
+
+
+def _is_significant(comparison: Comparison, paired: Difference | VertexScores) -> bool:
+    return _sigmas(comparison, paired) > _SIGNIFICANT
 
 
 def _percent(value: float, error: float) -> str:
     return f"{plus_minus(100 * value, 100 * error)}%"
 
 
-def _margin(gain: float, error: float, rival: str) -> str:
+def _margin(comparison: Comparison, paired: Difference | VertexScores, rival: str) -> str:
+    gain, error = paired.efficiency_difference, paired.efficiency_difference_error
     if abs(gain) < 1e-9:
         return f"is level with {rival.rstrip(',')}"
     verb = "leads" if gain > 0 else "trails"
-    verdict = "significant" if abs(gain) > _SIGNIFICANT * error else "not significant"
-    size = f" ({abs(gain) / error:.1f} standard errors)" if error > 0 else ""
+    verdict = "significant" if _is_significant(comparison, paired) else "not significant"
     points = plus_minus(100 * abs(gain), 100 * error)
-    return f"{verb} {rival} by {points} points, which is {verdict}{size}"
+    size = f"{sigmas:.1f}" if (sigmas := _sigmas(comparison, paired)) <= 5 else "over 5"
+    return f"{verb} {rival} by {points} points, which is {verdict} ({size}σ)"
 
 
-def _against(rival: str, paired: Difference) -> str:
-    text = f"It {_margin(paired.efficiency_difference, paired.efficiency_difference_error, rival)}."
+def _against(comparison: Comparison, rival: str, paired: Difference) -> str:
+    text = f"It {_margin(comparison, paired, rival)}."
     if math.isfinite(ratio := paired.core_resolution_ratio):
         text += f" Where both are right, its core is {ratio:.2f} times as wide."
     return text
@@ -102,8 +113,7 @@ def _about_all_vertices(comparison: Comparison, name: str) -> str:
         f"{_percent(scores.spurious_rate, scores.spurious_rate_error)} of its own are spurious."
     )
     if own and math.isfinite(scores.efficiency_difference + own.spurious_rate):
-        gain = scores.efficiency_difference, scores.efficiency_difference_error
         spurious = _percent(own.spurious_rate, own.spurious_rate_error)
         rival = "the experiment's own list"
-        text += f" It {_margin(*gain, rival)}; that list has {spurious} spurious."
+        text += f" It {_margin(comparison, scores, rival)}; that list has {spurious} spurious."
     return text

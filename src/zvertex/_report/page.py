@@ -104,7 +104,7 @@ def _conclusion(comparison: Comparison) -> str:
                 f"<details><summary>Save this as {SETTINGS_FILE} first, or name the settings file "
                 f"that holds it.</summary><pre>{_text(command.settings)}</pre></details>"
             )
-    note = "Differences are paired, event by event. Significant is over 3 standard errors."
+    note = "Differences are paired, event by event. Significant is over 3σ in McNemar's test."
     return html + (items and f'<p class="quiet">{note}</p>')
 
 

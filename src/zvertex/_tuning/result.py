@@ -13,7 +13,7 @@ class Tuning(Config):
     """The `Config` that `tune` returns.
 
     `tuning[method]` has the scores `cross_validated`, `training` and `before_tuning`, and the
-    scan's `curves`.
+    scan's `curves`. With event weights the scores have `n_effective` too.
     """
 
     def _table(self) -> Table:
