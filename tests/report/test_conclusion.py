@@ -7,7 +7,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import vertices, write_tree
+from helpers import flat, vertices, write_tree
 
 import zvertex
 from zvertex._report.command import command_for
@@ -100,3 +100,16 @@ def test_an_array_gets_a_call(toy):
     np.testing.assert_array_equal(
         found.z - comparison.events["truth"], comparison.residuals["adaptive"]
     )
+
+
+def test_a_filesets_trees_reach_the_command_even_if_only_its_start_is_read(toy, cli):
+    for name, tree in (("a", "one"), ("b", "other"), ("c", "one")):
+        write_tree(f"{name}.root", flat(toy), tree)
+    fileset = {"a.root": "one", "b.root": "other", "c.root": "one"}
+    zvertex.write_report(
+        comparison := zvertex.compare(fileset, methods="fsmw", entries=":40"), "r.html"
+    )
+    assert command_for(comparison, "fsmw").text.splitlines() == [
+        "zvertex find a.root c.root -o vertices_1.root --method fsmw --tree one",
+        "zvertex find b.root -o vertices_2.root --method fsmw --tree other",
+    ]

@@ -95,5 +95,5 @@ def compare(
         _calibrations=gathered.calibrations,
         _vertex_sums={name: tally.distributions() for name, tally in gathered.vertices.items()},
         _lacks_n_tracks=gathered.lacks_n_tracks,
-        _given=Given.of(source, config, options),
+        _given=Given.of(source, batch, config, options),
     )

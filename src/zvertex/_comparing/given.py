@@ -8,17 +8,19 @@ from typing import Any
 import awkward as ak
 
 from zvertex._arrays.quantities import Per, names_per
+from zvertex._batch.batch import Batch
 from zvertex._layouts.request import INPUT_OPTIONS
 
 
 @dataclass(frozen=True)
 class Given:
     options: Mapping[str, Sequence[str]]  # those about the input that `find` needs too
+    trees: Sequence[str | None]  # what was asked of each file; a fileset names one for each
     fields: Sequence[str]  # of an array of events
     config_file: str | None
 
     @staticmethod
-    def of(source: Any, config: object, options: Mapping[str, Any]) -> "Given":
+    def of(source: Any, batch: Batch, config: object, options: Mapping[str, Any]) -> "Given":
         only_for_scores = names_per(Per.SCORE, Per.VERTEX)
         return Given(
             {
@@ -26,6 +28,7 @@ class Given:
                 for name in INPUT_OPTIONS
                 if (value := options.get(name)) is not None and name not in only_for_scores
             },
+            [file.request.get("tree") for file in batch.inputs],
             source.fields if isinstance(source, ak.Array) else (),
             os.fspath(config) if isinstance(config, str | os.PathLike) else None,
         )

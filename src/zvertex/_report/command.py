@@ -32,16 +32,23 @@ def command_for(comparison: Comparison, method: str) -> Command:
         document = strict_json({"format_version": FORMAT_VERSION, "methods": {method: settings}})
     if not comparison.inputs:
         return Command(_call(comparison, method, file or (changes and {method: changes})), document)
-    paths = [source["path"] for source in comparison.inputs if not source["skipped"]]
+    by_tree: dict[str | None, list[str]] = {}
+    for source, tree in zip(comparison.inputs, comparison._given.trees, strict=True):
+        if not source["skipped"]:
+            by_tree.setdefault(tree, []).append(source["path"])
     flags = {
         "method": method,
         "config": [file] if file else [],
         "set": [f"{k}={v if isinstance(v, str) else json.dumps(v)}" for k, v in changes.items()],
         **comparison._given.options,
     }
-    files = shlex.join(f"./{path}" if path.startswith("-") else path for path in paths)
-    output = "vertices.root" if "vertices.root" not in paths else "found_vertices.root"
-    return Command(f"zvertex find {files} -o {output} {as_flags(flags)}", document)
+    lines = []
+    for number, (tree, paths) in enumerate(by_tree.items(), 1):
+        files = shlex.join(f"./{path}" if path.startswith("-") else path for path in paths)
+        output = f"vertices_{number}.root" if len(by_tree) > 1 else "vertices.root"
+        options = as_flags(flags | ({"tree": tree} if tree else {}))
+        lines.append(f"zvertex find {files} -o {'found_' * (output in paths)}{output} {options}")
+    return Command("\n".join(lines), document)
 
 
 def _stored(file: str, method: str) -> Mapping[str, Any] | None:

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from html import escape
@@ -97,7 +98,7 @@ def _conclusion(comparison: Comparison) -> str:
     if comparison.scores[best].efficiency > 0:
         command = command_for(comparison, best)
         # A browser would break lines inside the flags.
-        words = " ".join(f"<span>{word}</span>" for word in _text(command.text).split(" "))
+        words = re.sub(r"\S+", r"<span>\g<0></span>", _text(command.text))
         html += f"<p>To run {best} as it ran here:</p><pre>{words}</pre>"
         if command.settings:
             html += (
@@ -200,7 +201,7 @@ def _display(comparison: Comparison, display: Display, shown: list[str]) -> str:
 
 def _provenance(comparison: Comparison) -> str:
     skipped = [f"Skipped: {source['skipped']}" for source in comparison.inputs if source["skipped"]]
-    read = [_describe_input(source) for source in comparison.inputs if not source["skipped"]]
+    read = [_describe_input(source) for source in comparison.inputs if "tree" in source]
     if len(read) > _LISTED_INPUTS:
         read[_LISTED_INPUTS:] = [f"and {len(read) - _LISTED_INPUTS} more files"]
     settings = [
