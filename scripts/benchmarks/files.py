@@ -7,6 +7,7 @@ import time
 from functools import partial
 
 import awkward as ak
+import numpy as np
 import uproot
 
 import zvertex
@@ -26,10 +27,16 @@ def write(events, n_events, scratch):
     path = scratch / f"{n_events}.root"
     basket = tiled(events, min(n_events, EVENTS_PER_BASKET))
     tracks = ak.zip({name: basket[name] for name in ("z", "pt", "z_err")})
-    with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
+    random = np.random.default_rng(0)
+    compression = uproot.ZLIB(1)
+    compression.library = "deflate"
+    with uproot.recreate(path, compression=compression) as file:
         tree = file.mktree("events", {"track": tracks.type.content, "true_z": "float32"})
         for _ in range(n_events // len(basket)):
-            tree.extend({"track": tracks, "true_z": basket.truth})
+            # Exact repeats would compress as real events never do.
+            scale = random.uniform(0.999, 1.001, len(basket)).astype(np.float32)
+            scaled = ak.zip({name: tracks[name] * scale for name in tracks.fields})
+            tree.extend({"track": scaled, "true_z": basket.truth * scale})
     return path
 
 

@@ -142,3 +142,10 @@ def test_an_rntuple_that_root_wrote_in_many_pages(toy):
     for start, stop in [(0, 600), (1, 2), (31, 33), (32, 500), (599, 600)]:
         for name, values in {"track_z": z, "doubles": z, "true_z": ak.sum(z, axis=1)}.items():
             assert tree.read(name, start, stop).tolist() == values[start:stop].tolist()
+
+
+def test_baskets_that_inflate_far_more_than_the_others():
+    values = np.concatenate([np.zeros(5000), np.random.default_rng(0).random(50_000)])
+    lists = ak.from_regular(ak.unflatten(values, 50))
+    tree = opened(write_tree("in.root", {"x": lists}, basket=20))
+    assert_same(tree.read("x", 0, 100), lists[:100])

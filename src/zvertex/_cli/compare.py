@@ -1,6 +1,7 @@
 """Score methods against truth: efficiency, resolution, bias, RMSE and time."""
 
 import argparse
+from dataclasses import replace
 
 from zvertex._cli import flags
 from zvertex._finders.registry import METHOD_NAMES
@@ -58,5 +59,7 @@ def run(arguments: argparse.Namespace) -> object:
         if arguments.html:
             from zvertex._report.page import write_report
 
-            write_report(comparison, arguments.html, force=arguments.force)
+            # The report's command names the settings file, which --set has replaced by then.
+            given = replace(comparison._given, config_file=arguments.config)
+            write_report(replace(comparison, _given=given), arguments.html, force=arguments.force)
     return comparison

@@ -92,7 +92,8 @@ def found_at_a_sentinel(found: Array, tracks: Tracks, origin: Origin) -> Doubt |
     if value is None:
         return None
     # A bin's centre is only near it.
-    suspects = tracks.z[np.abs(tracks.z - value) < (5 if abs(value) > FAR else 1e-9)]
+    with np.errstate(over="ignore"):
+        suspects = tracks.z[np.abs(tracks.z - value) < (5 if abs(value) > FAR else 1e-9)]
     distinct, counts = np.unique(suspects, return_counts=True)
     if counts.max(initial=0) < 3:
         return None

@@ -13,6 +13,7 @@ import uproot
 from zvertex._arrays.lists import Lists
 from zvertex._files.inflate import inflate
 from zvertex._files.storage import Storage
+from zvertex._kernels.baskets import drop_headers
 from zvertex._types import Array, Offsets
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, bytes inflated, date, length of the key
@@ -35,8 +36,10 @@ def read_plain(branch: Any, storage: Storage, edges: Array, start: int, stop: in
     lengths = branch.member("fBasketBytes")[first:last].tolist()
     stored = storage.read_many([(at, at + n) for at, n in zip(places, lengths, strict=True)])
     dtype, header = item.from_dtype, kind.header_bytes if is_list else 0
-    native = dtype.newbyteorder("=")
-    parts, counts = [np.empty(0, native)], [np.zeros(1, np.int64)]
+    # Room for all, so that each basket is converted while it is still in the processor's cache.
+    inflation = max(branch.uncompressed_bytes, 1) / max(branch.compressed_bytes, 1)
+    room = min(int(1.25 * inflation * sum(lengths)), branch.uncompressed_bytes) // dtype.itemsize
+    values, filled, counts = np.empty(room, dtype.newbyteorder("=")), 0, [np.zeros(1, np.int64)]
     for basket, record in enumerate(stored, first):
         n_entries = edges[basket + 1] - edges[basket]
         data, starts = _unpacked(record, n_entries)
@@ -44,15 +47,16 @@ def read_plain(branch: Any, storage: Storage, edges: Array, start: int, stop: in
             return None
         low, high = max(start - edges[basket], 0), min(stop - edges[basket], n_entries)
         if starts is None:
-            parts.append(data.view(dtype)[low:high])
-            continue
-        starts = starts[low : high + 1]
-        n_items, rest = np.divmod(starts[1:] - starts[:-1] - header, dtype.itemsize)
-        if starts[0] < 0 or starts[-1] > len(data) or rest.any() or n_items.min(initial=0) < 0:
-            raise ValueError("a basket's entries overlap")
-        counts.append(n_items)
-        parts.append(_contents(data, starts, header).view(dtype))
-    values = np.concatenate(parts, dtype=native)
+            items = data.view(dtype)[low:high]
+        else:
+            starts = starts[low : high + 1]
+            counts.append(_counts(starts, len(data), header, dtype.itemsize))
+            items = _contents(data, starts, header).view(dtype)
+        if filled + len(items) > len(values):
+            values = np.append(values[:filled], np.empty(filled + len(items), values.dtype))
+        values[filled : filled + len(items)] = items
+        filled += len(items)
+    values = values[:filled]
     if not is_list:
         return ak.Array(ak.contents.NumpyArray(values))
     return Lists(np.cumsum(np.concatenate(counts)), values).to_awkward()
@@ -72,11 +76,16 @@ def _unpacked(record: bytes, n_entries: int) -> tuple[Array, Offsets | None]:
     return raw[:border], starts
 
 
+def _counts(starts: Offsets, size: int, header: int, itemsize: int) -> Offsets:
+    counts, rest = np.divmod(starts[1:] - starts[:-1] - header, itemsize)
+    if starts[0] < 0 or starts[-1] > size or rest.any() or counts.min(initial=0) < 0:
+        raise ValueError("a basket's entries overlap")
+    return np.asarray(counts)
+
+
 def _contents(data: Array, starts: Offsets, header: int) -> Array:
     if not header:
         return data[starts[0] : starts[-1]]
-    from zvertex._kernels.baskets import drop_headers
-
     data, out = data.view(), np.empty(starts[-1] - starts[0] - header * (len(starts) - 1), np.uint8)
     data.setflags(write=False)  # one signature to compile
     drop_headers(data, starts, header, out)

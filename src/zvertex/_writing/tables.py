@@ -104,8 +104,10 @@ def write_table(
 
 @contextlib.contextmanager
 def new_root_file(path: Path) -> Iterator[Any]:
+    compression = uproot.ZLIB(1)
+    compression.library = "deflate"  # the same format in less than half the time
     # As a stream, because uproot would parse the name.
-    with path.open("w+b") as stream, uproot.recreate(stream) as file:
+    with path.open("w+b") as stream, uproot.recreate(stream, compression=compression) as file:
         yield file
 
 
