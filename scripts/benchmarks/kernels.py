@@ -71,6 +71,7 @@ def against_baseline(samples, scratch):
             "C++ baseline": baseline_call(function, events, 1),
             **{name: partial(mode, z, pt) for name, mode in MODES.items()},
             "adaptive": partial(zvertex.find, z, pt, z_err),
+            "multivertex": partial(zvertex.find, z, pt, z_err, method="multivertex"),
         }
         times = race(calls, 12)
         speeds = {
@@ -85,51 +86,56 @@ def against_baseline(samples, scratch):
 
 def odd_inputs(events):
     counts, random = ak.to_numpy(ak.num(events.z)), np.random.default_rng(1)
-    z = ak.to_numpy(ak.flatten(events.z))
+    z, pt = (ak.to_numpy(ak.flatten(column)) for column in (events.z, events.pt))
     far = z.copy()
     far[np.cumsum(counts) - 1] = 1e30
-    clusters = random.choice([-40.0, 60.0], len(z)) + random.normal(0, 1e-4, len(z))
     rising = ak.argsort(events.z)
-    columns = events.pt, events.z_err
 
-    def with_z(values):
-        return ak.unflatten(values.astype(np.float32), counts), *columns
+    def events_of(z=z, pt=pt, counts=counts):
+        columns = {"z": z[: np.sum(counts)], "pt": pt[: np.sum(counts)]}
+        lists = {k: ak.unflatten(v.astype(np.float32), counts) for k, v in columns.items()}
+        return ak.zip(lists, depth_limit=1)
+
+    def reordered(order):
+        return events_of(*(ak.to_numpy(ak.flatten(c[order])) for c in (events.z, events.pt)))
 
     return {
-        "usual": (events.z, *columns),
-        "sorted": [ak.to_packed(column[rising]) for column in (events.z, *columns)],
-        "reversed": [ak.to_packed(column[rising[:, ::-1]]) for column in (events.z, *columns)],
-        "all z equal": with_z(np.full(len(z), 1.5)),
-        "one outlier at 1e30": with_z(far),
-        "two tight clusters": with_z(clusters),
-        "one event of a million tracks": [
-            ak.unflatten(ak.flatten(column)[:1_000_000], [1_000_000])
-            for column in with_z(z + random.normal(0, 0.01, len(z)))
-        ],
+        "sorted": reordered(rising),
+        "reversed": reordered(rising[:, ::-1]),
+        "all z equal": events_of(np.full(len(z), 1.5)),
+        "z on a 1 mm grid": events_of(z.round()),
+        "evenly spaced z of equal weight": events_of(
+            ak.to_numpy(ak.flatten(ak.argsort(rising))), np.ones(len(z))
+        ),
+        "one outlier at 1e30": events_of(far),
+        "two tight clusters": events_of(
+            random.choice([-40.0, 60.0], len(z)) + random.normal(0, 1e-4, len(z))
+        ),
+        "z over 60 orders of magnitude": events_of(10 ** random.uniform(-30, 30, len(z))),
+        "events of 5 tracks": events_of(counts=np.full(len(z) // 5, 5)),
+        "events of 20 tracks": events_of(counts=np.full(len(z) // 20, 20)),
+        "one event of a million tracks": events_of(
+            z + random.normal(0, 0.01, len(z)), counts=[1_000_000]
+        ),
     }
 
 
-def cliffs(samples, _scratch):
+def cliffs(samples, scratch):
+    function, ratios = build_baseline(scratch), {}
     methods = {name: MODES[name] for name in MODES if "p = 0.06" in name or "p = " not in name}
-    ratios = {}
     for size, sample in samples.items():
-        inputs = odd_inputs(tiled(sample, 1_200_000 // size))
-        for name, mode in (methods | {"adaptive": None}).items():
-            calls = {
-                case: partial(mode, z, pt) if mode else partial(zvertex.find, z, pt, z_err)
-                for case, (z, pt, z_err) in inputs.items()
-            }
-            per_track = {case: t / ak.count(inputs[case][0]) for case, t in race(calls, 5).items()}
-            for case in list(inputs)[1:]:
+        for case, events in odd_inputs(tiled(sample, 1_200_000 // size)).items():
+            calls = {name: partial(mode, events.z, events.pt) for name, mode in methods.items()}
+            times = race(calls | {"C++": baseline_call(function, events, 1)}, 7)
+            for name in methods:
                 cell = ratios.setdefault(case, {}).setdefault(name, [])
-                cell.append(f"{per_track[case] / per_track['usual']:.1f}")
+                cell.append(f"{times['C++'] / times[name]:.1f}")
     yield [
-        "time per track over the usual, at 170 / 1200",
+        "speed against the baseline on the same input, at 170 / 1200",
         "FSMW weight",
         "FSMW count",
         "HISTMW",
         "EPDFMW",
-        "adaptive",
     ]
     for case, cells in ratios.items():
         yield [case, *(" / ".join(cell) for cell in cells.values())]

@@ -50,6 +50,14 @@ def test_against_brute_force(rule, fraction, n_tracks):
     assert_close(zvertex.fsmw(*jagged(events), fraction=fraction, rule=rule), expected)
 
 
+@pytest.mark.parametrize("rule", ["weight", "count"])
+@pytest.mark.parametrize("fraction", [0.06, 0.2, 0.6])
+def test_few_tracks_against_brute_force(rule, fraction):
+    events = [(z[: i % 26], w[: i % 26]) for i, (z, w) in enumerate(crowded_events(3, 400, 60))]
+    expected = [reference.fsmw(z, w, fraction, rule) for z, w in events]
+    assert_close(zvertex.fsmw(*jagged(events), fraction=fraction, rule=rule), expected)
+
+
 @pytest.mark.parametrize("fraction", [0.02, 0.06, 0.3])
 def test_neither_earlier_events_nor_pruning_leave_a_trace(fraction):
     events = list(crowded_events(1, 600, 700))

@@ -14,7 +14,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from zvertex._cli import compare, demo, find, inspect, simulate, study, tune
+from zvertex._cli import compare, compile, demo, find, inspect, simulate, study, tune
 from zvertex._errors import UsageError, ZvertexError, ZvertexWarning, printable
 from zvertex._urls import without_secrets
 from zvertex._version import __version__
@@ -28,6 +28,7 @@ _COMMANDS = {
     "inspect": inspect,
     "simulate": simulate,
     "study": study,
+    "compile": compile,
 }
 _CITATION = f"""zvertex {__version__}, by the zvertex developers.
 D. R. Bickel and R. Frühwirth, "On a Fast, Robust Estimator of the Mode: Comparisons to Other

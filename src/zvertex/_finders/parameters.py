@@ -1,6 +1,6 @@
 """A method's settings: their names, defaults and checks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ class Parameter:
     default: Any
     check: Callable[[str, Any], Any]
     scan: tuple[float, ...] = ()  # the values that tuning tries
+    own_kernels: Callable[[], Iterable[Any]] = tuple  # the values that each have a kernel
 
 
 def positive(name: str, value: Any) -> float:

@@ -66,8 +66,10 @@ def _suite(kernel: str, *arguments: Any) -> KernelCall:
     return _late(f"_kernels.suite.table.{kernel}"), arguments
 
 
-def _one_of(path: str) -> Callable[[str, Any], str]:
-    return lambda name, value: _checks.choice(name, value, _late(path))
+def _kernel_choice(name: str, default: str, path: str) -> Parameter:
+    """A setting that picks a kernel, from the names at `path`."""
+    known = partial(_late, path)
+    return Parameter(name, default, lambda key, v: _checks.choice(key, v, known()), (), known)
 
 
 def _grenander(s: Settings) -> KernelCall:
@@ -85,7 +87,7 @@ _ENTRIES: dict[str, _Entry] = {
         "fsmw.find.fsmw_by_{rule}",
         lambda s: (s["fraction"], s["ties"] == "left"),
         Parameter("fraction", 0.06, share, ladder(0.06, 0.004, 0.9)),
-        Parameter("rule", "weight", _one_of("estimators._weighted.RULES")),
+        _kernel_choice("rule", "weight", "estimators._weighted.RULES"),
         TIES,
         *weight_parameters(),
     ),
@@ -134,8 +136,8 @@ _ENTRIES: dict[str, _Entry] = {
     ),
     "huber": _unweighted(
         _huber,
-        Parameter("start", "median", _one_of("_kernels.suite.huber.STARTS")),
-        Parameter("scale", "mad", _one_of("_kernels.suite.huber.SCALES")),
+        _kernel_choice("start", "median", "_kernels.suite.huber.STARTS"),
+        _kernel_choice("scale", "mad", "_kernels.suite.huber.SCALES"),
         Parameter("c", 1.5, positive),
     ),
     "median": _unweighted(lambda s: _suite("median")),

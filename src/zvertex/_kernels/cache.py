@@ -11,16 +11,18 @@ import hashlib
 import logging
 import os
 import pickle
+import platform
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import NullCache
+from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
@@ -39,15 +41,43 @@ def _tools() -> tuple[object, ...]:
     return _FORMAT, versions, repr(flags)
 
 
+class Target(NamedTuple):
+    label: str
+    needs: str  # the features of a processor that can run it
+
+
+# What `zvertex compile --portable` makes, by LLVM's names, the faster first.
+PORTABLE = {
+    "x86-64-v3": Target(
+        "any processor with AVX2",
+        "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave",
+    ),
+    "generic": Target(f"any {platform.machine()} processor", ""),
+}
+
+
+def _portable_targets(features: str) -> list[str]:
+    has = {feature[1:] for feature in features.split(",") if feature.startswith("+")}
+    return [name for name, target in PORTABLE.items() if has.issuperset(target.needs.split())]
+
+
+def portable_targets_here() -> list[str]:
+    return _portable_targets(get_host_cpu_features())
+
+
+def lasting_folders() -> list[Path]:
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR) / "zvertex"]
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    return [_SOURCES / "__pycache__", *[user_cache / "zvertex"] * user_cache.is_absolute()]
+
+
 def _folders() -> Iterator[Path]:
     """Where entries may lie, in order of preference."""
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR) / "zvertex"
-    else:
-        yield _SOURCES / "__pycache__"
-        user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-        if user_cache.is_absolute():
-            yield user_cache / "zvertex"
+    if KernelCache.being_filled:
+        yield KernelCache.being_filled
+        return
+    yield from lasting_folders()
     if hasattr(os, "getuid"):
         with contextlib.suppress(OSError):
             scratch = Path(tempfile.gettempdir()) / f"zvertex-kernels-{os.getuid()}"
@@ -61,6 +91,9 @@ def _folders() -> Iterator[Path]:
 class KernelCache(NullCache):  # type: ignore[misc]
     """Stands in for numba's cache on one kernel."""
 
+    # Set by `zvertex compile`. A kernel then counts only if it is here and for this very target.
+    being_filled: ClassVar[Path | None] = None
+
     def __init__(self, kernel: Any) -> None:
         self._kernel, self._name = kernel, kernel.__name__
 
@@ -69,28 +102,30 @@ class KernelCache(NullCache):  # type: ignore[misc]
         """Taken at the first call, since a kernel may stand above its steps in the module."""
         return fingerprint(self._kernel, _tools())
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        digest = fingerprint(self._code, signature, codegen.magic_tuple())
-        return f"{self._name}-{digest[:24]}.kernel"
+    def _file_name(self, signature: Any, target: tuple[str, str, str]) -> str:
+        return f"{self._name}-{fingerprint(self._code, signature, target)[:24]}.kernel"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         # All that finished code needs. numba's own cache also loads its whole compiler, which
         # takes longer than a small file does.
         rtsys.initialize(target_context)
-        file_name = self._file_name(signature, target_context.codegen())
-        for folder in _folders():
-            with contextlib.suppress(OSError):
-                stored = (folder / file_name).read_bytes()
-                checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                if hashlib.sha256(payload).digest() == checksum:
-                    return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        system, _, features = own = target_context.codegen().magic_tuple()
+        stand_ins = [] if self.being_filled else _portable_targets(features)
+        for target in (own, *((system, name, "") for name in stand_ins)):
+            file_name = self._file_name(signature, target)
+            for folder in _folders():
+                with contextlib.suppress(OSError):
+                    stored = (folder / file_name).read_bytes()
+                    checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                    if hashlib.sha256(payload).digest() == checksum:
+                        return CompileResult._rebuild(target_context, *pickle.loads(payload))
         _log.info("compiling %s for this machine; later runs reuse it", self._name)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         payload = dumps(compiled._reduce())
         for folder in _folders():
-            path = folder / self._file_name(signature, compiled.codegen)
+            path = folder / self._file_name(signature, compiled.codegen.magic_tuple())
             partial = path.with_suffix(f".{os.urandom(8).hex()}")
             try:
                 folder.mkdir(parents=True, exist_ok=True)
@@ -100,3 +135,5 @@ class KernelCache(NullCache):  # type: ignore[misc]
             except OSError:
                 with contextlib.suppress(OSError):
                     partial.unlink()
+                if self.being_filled:
+                    raise

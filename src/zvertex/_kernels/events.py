@@ -4,13 +4,19 @@ import math
 
 import numpy as np
 
-from zvertex._kernels.jit import kernel, step
+from zvertex._kernels.jit import inlined_step, kernel, step
 from zvertex._kernels.scans import extremes, greater, lesser
 from zvertex._kernels.sort import SortSpace, sort_into, sort_pairs, suits_sort_into
 from zvertex._types import Array, Doubles, Offsets
 
 _ORDINARY = 1e100
 _TINIEST = 5e-324
+
+
+@inlined_step
+def is_ordinary(z: float, weight: float) -> bool:
+    """Usable, and of a weight that needs no scaling."""
+    return (abs(z) < np.inf) & (weight > 1 / _ORDINARY) & (weight < _ORDINARY)
 
 
 @step
@@ -20,7 +26,7 @@ def load_tracks(z: Array, weights: Array, z_out: Doubles, weights_out: Doubles) 
     for i in range(len(z)):
         position, weight = np.float64(z[i]) + 0.0, np.float64(weights[i])  # + 0.0 turns -0.0 to 0.0
         z_out[i], weights_out[i] = position, weight
-        unusual |= not ((abs(position) < np.inf) & (weight > 1 / _ORDINARY) & (weight < _ORDINARY))
+        unusual |= not is_ordinary(position, weight)
     return _keep_usable(z_out[: len(z)], weights_out) if unusual else len(z)
 
 
@@ -31,17 +37,14 @@ def load_sorted(
     """`load_tracks`, and in order of z and then of weight."""
     n = len(z)
     if suits_sort_into(z):
-        low, high, unusual = np.inf, -np.inf, False
+        low, high, lightest, heaviest, is_odd = z[0], z[0], weights[0], weights[0], False
         for i in range(n):
-            usual = (abs(z[i]) < np.inf) & (weights[i] > 1 / _ORDINARY) & (weights[i] < _ORDINARY)
-            position = z[i] if usual else 0.0
-            low, high, unusual = (
-                lesser(low, position),
-                greater(high, position),
-                unusual | (not usual),
-            )
-        if not unusual:
-            sort_into(z, weights, low, high, z_out[:n], weights_out[:n], sorting)
+            is_odd |= not weights[i] > z[i] - z[i]  # no positive weight, or no finite z
+            low, high = lesser(low, z[i]), greater(high, z[i])
+            lightest, heaviest = lesser(lightest, weights[i]), greater(heaviest, weights[i])
+        if not is_odd and lightest > 1 / _ORDINARY and heaviest < _ORDINARY:
+            span = np.float64(low), np.float64(high)
+            sort_into(z, weights, *span, z_out[:n], weights_out[:n], sorting)
             return n
     n = load_tracks(z, weights, z_out, weights_out)
     sort_pairs(z_out[:n], weights_out[:n], sorting)

@@ -13,14 +13,14 @@ import numpy as np
 from numba.core import entrypoints
 
 from zvertex._kernels.cache import KernelCache
-from zvertex._kernels.pipeline import STEP_COMPILER
+from zvertex._kernels.pipeline import KernelCompiler, StepCompiler
 
 # numba loads its extensions on the first call, outside its lock. If two threads make that call,
 # one registers operators while the other compiles with them, and the compilation fails.
 entrypoints.init_all()
 
 IS_PLAIN: bool = bool(numba.config.DISABLE_JIT)  # everything here then runs as Python
-_STEP = {"no_cpython_wrapper": True, "pipeline_class": STEP_COMPILER}
+_STEP = {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # An unsigned index spares numba's test for counting from the end: `values[at(i)]`.
@@ -62,7 +62,7 @@ def kernel(function: _Function) -> _Function:
     """Compile an entry point that Python calls, and keep it on disk."""
     if IS_PLAIN:
         return _as_if_compiled(function)
-    compiled: Any = _compile(function, _nrt=True)
+    compiled: Any = _compile(function, _nrt=True, pipeline_class=KernelCompiler)
     compiled._cache = KernelCache(compiled)
     return cast(_Function, compiled)
 

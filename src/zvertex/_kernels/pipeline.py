@@ -1,16 +1,17 @@
-"""A shorter way through numba's compiler for steps, which only ever run inside a kernel.
+"""A shorter way through numba's compiler.
 
 numba optimises each function together with all that it calls and turns it into machine code. A step
 five calls deep would go through that six times, where only the last, in the kernel, is ever run.
 """
 
+import gc
 from typing import Any
 
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# These are private parts of numba, so a release that they were not checked against goes without.
+# The libraries override private parts of numba, so releases after this one go without them.
 _LAST_CHECKED = (0, 68)
 
 
@@ -33,10 +34,32 @@ class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
         return 0
 
 
-class _StepCompiler(Compiler):  # type: ignore[misc]
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Once steps are private, LLVM passes them only the parts of an array that they use."""
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and "zvertex" in function.name:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    library_class: type[JITCodeLibrary] = _KernelLibrary
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+        if numba.version_info.short <= _LAST_CHECKED:
+            codegen = self.state.targetctx.codegen()
+            self.state.library = self.library_class(codegen, function.__qualname__)
+            self.state.library.enable_object_caching()
+        # The garbage collector would spend a tenth of the time on objects that all stay.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
-STEP_COMPILER: Any = _StepCompiler if numba.version_info.short <= _LAST_CHECKED else Compiler
+class StepCompiler(KernelCompiler):
+    library_class = _StepLibrary

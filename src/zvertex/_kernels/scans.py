@@ -65,12 +65,13 @@ prefetch: Callable[[Array, int], None] = intrinsic(_prefetch, lambda _values, _i
 def _ordered_choice(name: str, twin: Callable[[float, float], float]) -> Any:
     def typer(_context: Any, first: Any, second: Any) -> Any:
         def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            double = arguments[0].type
-            kind = ir.FunctionType(double, [double, double])
-            function = builder.module.declare_intrinsic(name, [double], kind)
+            real = arguments[0].type
+            kind = ir.FunctionType(real, [real, real])
+            function = builder.module.declare_intrinsic(name, [real], kind)
             return builder.call(function, arguments, fastmath=("nnan", "nsz"))
 
-        return types.float64(types.float64, types.float64), generate
+        real = types.float32 if first == second == types.float32 else types.float64
+        return real(real, real), generate
 
     return intrinsic(typer, twin)
 

@@ -8,6 +8,7 @@ from zvertex._kernels.scans import lesser
 from zvertex._kernels.ties import heaviest_run
 from zvertex._types import Doubles
 
+_UNDERFLOW = 1e-190  # narrower runs may have costs that round to the same
 _SMALL_TILE = 16  # starts that are bounded together
 _ROUNDING = 1 + 1e-6  # covers a plain sum of more tracks than an event may have
 
@@ -36,7 +37,7 @@ def mode_by_count(
             # Every run of the tile spans what they all share, and weighs less than they all cover.
             shared = run[at(tile + length - 1)] - run[at(last)]
             covered = sums[at(first + last + length)] * _ROUNDING - sums[at(first + tile)]
-            if shared / covered > least:
+            if shared > least * covered + _UNDERFLOW:
                 continue
             costs = space.costs[: last + 1 - tile]
             cheapest = _widths_per_weight(z, weights, sums, errors, first + tile, length, costs)
@@ -85,7 +86,7 @@ def _plain_sums_are_exact(weights: Doubles, sums: Doubles) -> bool:
 def _assured_cost(z: Doubles, sums: Doubles, length: int) -> float:
     """A width per weight that some run reaches, from a sample of the runs."""
     least = np.inf
-    for start in range(0, len(z) - length + 1, _SMALL_TILE):
+    for start in range(0, len(z) - length + 1, length // 3):
         weight = sums[at(start + length)] / _ROUNDING - sums[at(start)]
         cost = (z[at(start + length - 1)] - z[at(start)]) / weight
         least = cost if (weight > 0) & (cost < least) else least

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._kernels.events import load_sorted
+from zvertex._kernels.events import load_sorted, load_tracks
 from zvertex._kernels.fsmw.count_rule import mode_by_count
+from zvertex._kernels.fsmw.few import FEW, mode_of_few
 from zvertex._kernels.fsmw.pruning import (
     MAX_TRACKS,
     MIN_TRACKS,
@@ -66,6 +67,10 @@ def _each_by_weight(
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
         event_z, event_weights, tries = z[start:stop], weights[start:stop], 0
+        if stop - start <= FEW:
+            mode = out[event] = mode_of_few(event_z, event_weights, fraction, False)
+            if mode == mode or start == stop:
+                continue
         if event >= prunes_from and MIN_TRACKS <= stop - start <= MAX_TRACKS:
             guess = guess_width(event_z, fraction)
             if 1e-100 < guess < 1e100:
@@ -80,10 +85,9 @@ def _each_by_weight(
                 )
             if n == n_usable:
                 usual_width *= 0.7 if tries == _TRIES else 1.0
-                n = n_usable = load_sorted(event_z, event_weights, zs, ws, sorting)
+                n = n_usable = load_tracks(event_z, event_weights, zs, ws)
                 first_round = ALL_TRACKS
-            else:
-                sort_pairs(zs[:n], ws[:n], sorting)
+            sort_pairs(zs[:n], ws[:n], sorting)
             out[event] = mode_by_weight(zs[:n], ws[:n], fraction, leftmost, first_round, runs)
             if n == n_usable or out[event] == out[event]:
                 break
@@ -117,7 +121,12 @@ def _each_by_count(
     (zs, ws, sorting, runs), all_usable = space, True
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
-        n = load_sorted(z[start:stop], weights[start:stop], zs, ws, sorting)
+        event_z, event_weights = z[start:stop], weights[start:stop]
+        if stop - start <= FEW:
+            mode = out[event] = mode_of_few(event_z, event_weights, fraction, True)
+            if mode == mode or start == stop:
+                continue
+        n = load_sorted(event_z, event_weights, zs, ws, sorting)
         out[event] = mode_by_count(zs[:n], ws[:n], fraction, leftmost, runs)
         all_usable &= n == stop - start
     return all_usable

@@ -49,8 +49,13 @@ def weighted_mean(z: Doubles, weights: Doubles) -> float:
     """Of up to two tracks."""
     if len(z) < 2:
         return float(z[0]) if len(z) else np.nan
-    total = weights[0] + weights[1]
-    mean = (z[0] * weights[0] + z[1] * weights[1]) / total
+    return mean_of_two(z[0], weights[0], z[1], weights[1])
+
+
+@inlined_step
+def mean_of_two(a: float, weight_a: float, b: float, weight_b: float) -> float:
+    total = weight_a + weight_b
+    mean = (a * weight_a + b * weight_b) / total
     if not 1e-150 < abs(mean) * total < np.inf:
-        mean = z[0] * (weights[0] / total) + z[1] * (weights[1] / total)
-    return float(min(max(mean, z[0]), z[1]))
+        mean = a * (weight_a / total) + b * (weight_b / total)
+    return min(max(mean, min(a, b)), max(a, b))

@@ -1,0 +1,1 @@
+"""Fill the compile cache ahead of time."""
