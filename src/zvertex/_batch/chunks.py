@@ -32,6 +32,11 @@ def packed(doubts: Iterable[Doubt | None]) -> Array:
     return np.array([doubt for doubt in doubts if doubt], str).reshape(-1, 2)
 
 
+def _quietly(job: Job, events: Events) -> Result:
+    with np.errstate(over="ignore", invalid="ignore"):  # a sentinel gets a warning of its own
+        return job(events)
+
+
 def _with_doubts(result: Result, doubts: list[Doubt]) -> Result:
     return result | {DOUBTS: np.concatenate([packed(doubts), result.get(DOUBTS, packed([]))])}
 
@@ -83,7 +88,7 @@ class FileChunk:
                 firsts=part.firsts,
             )
             doubts = self._doubts(tree, events)
-        return _with_doubts(job(events), doubts)
+        return _with_doubts(_quietly(job, events), doubts)
 
     def _doubts(self, tree: Tree, events: Events) -> list[Doubt]:
         part = self.part
@@ -109,4 +114,4 @@ class MemoryChunk:
         """Events in memory cannot be recognised in a later run."""
 
     def run(self, job: Job) -> Result:
-        return _with_doubts(job(self.events), [])
+        return _with_doubts(_quietly(job, self.events), [])

@@ -56,6 +56,8 @@ def expand(files: Files, patience: Patience | None = None) -> Sources:
             "A pandas table has a row per track, not per event. Group its columns with "
             "ak.unflatten, and give ak.zip of them with depth_limit=1."
         )
+    if type(files).__module__.startswith("dask_awkward"):
+        raise UsageError("Compute the dask-awkward array first, or give its files and a scheduler.")
     if not isinstance(names, Iterable):
         raise UsageError(
             "Give the input as a path, a list of paths, a fileset or an awkward array."

@@ -1,5 +1,6 @@
 """A method with its settings, ready to run here or to be sent to a worker."""
 
+import functools
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Final
@@ -34,6 +35,8 @@ class Finder:
 
     @staticmethod
     def of(method: str, config: ConfigLike) -> "Finder":
+        if config is None and isinstance(method, str):
+            return _with_defaults(method)
         config = as_config(config)
         settings = config.settings(method)
         if config.methods and method not in config.methods:
@@ -68,6 +71,12 @@ class Finder:
             status[usable_counts(tracks, self.settings["min_pt"]) == 0] = Status.BELOW_MIN_PT
             status[n_tracks == 0] = Status.NO_TRACKS
         return {"z": found["z"], "status": status, "n_tracks": n_tracks.astype(np.int32)} | found
+
+
+@functools.cache
+def _with_defaults(method: str) -> Finder:
+    """Checking them anew would be a quarter of a call on one event."""
+    return Finder(method, method_named(method).complete({}))
 
 
 def usable_counts(tracks: Tracks, min_pt: float = 0.0, threads: int = 1) -> Doubles:

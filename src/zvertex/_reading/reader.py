@@ -106,7 +106,8 @@ def _passing(values: Values, shape: Shape, selection: Selection, tree: Tree) -> 
 
 
 def _scaled(values: Array, unit: float) -> Doubles:
-    return np.multiply(values, unit, dtype=np.float64)
+    with np.errstate(over="ignore"):
+        return np.multiply(values, unit, dtype=np.float64)
 
 
 def _refuse_negative_pt(tracks: Tracks, entries: Offsets, text: str) -> None:
