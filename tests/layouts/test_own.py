@@ -25,7 +25,7 @@ def path(toy):
     return write_tree("in.root", tracks | {"genVtxZ": toy.truth / 10}, "ana/tree")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_however_it_is_saved(toy, path, encoding, newline):
     Path("mine.toml").write_bytes(LAYOUT.replace("\n", newline).encode(encoding))
@@ -72,4 +72,10 @@ def test_inspect_writes_a_first_version(toy, path, cli):
 def test_mistakes(path, text, message):
     Path("mine.toml").write_text(text, encoding="utf-8")
     with pytest.raises(zvertex.ZvertexError, match=f"mine.toml: .*{message}"):
+        zvertex.read(path, layout="mine.toml")
+
+
+def test_a_legacy_code_page_in_a_value_is_not_guessed(path):
+    Path("mine.toml").write_text('z = "é"', encoding="cp1252")
+    with pytest.raises(zvertex.DataError, match="Save it as UTF-8"):
         zvertex.read(path, layout="mine.toml")

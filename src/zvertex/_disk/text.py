@@ -18,7 +18,7 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str], what: str) -> str:
+def read_text(path: str | os.PathLike[str], what: str, errors: str = "strict") -> str:
     """The file's text, with "\\n" line ends and no byte-order marks; `what` names its role."""
     try:
         with Path(path).open("rb") as file:
@@ -28,7 +28,7 @@ def read_text(path: str | os.PathLike[str], what: str) -> str:
             f"{path}: cannot read this {what}: {error.strerror}. Check the path."
         ) from None
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(_encoding(raw), errors)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text or len(raw) == _MAX_BYTES:

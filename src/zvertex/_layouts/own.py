@@ -14,13 +14,16 @@ _CURLY_QUOTES = "“”‘’„"
 
 def read_layout(path: str, keys: Collection[str]) -> dict[str, Any]:
     # Word processors and web pages put no-break spaces where plain ones were typed.
-    text = re.sub(r"[\u00a0\u202f\u2009]", " ", read_text(path, "layout"))
+    text = re.sub(r"[\u00a0\u202f\u2009]", " ", read_text(path, "layout", "replace"))
+    text = re.sub(r"(?m)^```\w*\s*$", "", text)  # pasted from the manual
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         is_curly = any(quote in text for quote in _CURLY_QUOTES)
         remedy = "Use straight quotes" if is_curly else 'Write each line like z = "trk_z"'
         raise DataError(f"{path}: this layout is not valid TOML: {error}. {remedy}.") from None
+    if "\ufffd" in repr(document):  # in a comment, a legacy code page does no harm
+        raise DataError(f"{path}: a value in this layout is not UTF-8 text. Save it as UTF-8.")
     options: dict[str, Any] = {}
     for key, value in document.items():
         name = key.strip().lower().lstrip("-").replace("-", "_")
