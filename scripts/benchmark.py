@@ -1,6 +1,6 @@
 """Every figure of docs/performance.md, as ratios measured side by side in one run.
 
-It needs a C++ compiler, ROOT for the formats, Linux for the memory figures, and 3 GB in
+It needs a C++ compiler, ROOT for the formats, Linux for the memory figures, and 5 GB in
 the temporary folder.
 """
 

@@ -110,18 +110,44 @@ def tuning_and_start_up(samples, scratch):
         ]
 
 
-def memory(samples, scratch):
-    yield ["`find`, two workers", "peak memory", "time", "time per event"]
-    for n_events in (100_000, 1_000_000):
-        path = write(samples[170], n_events, scratch)
-        arguments = ["find", path, "-o", scratch / "out.root", "--force", "--workers", 2]
-        run = partial(python, "-c", PEAK_MEMORY, *arguments)
-        seconds = race({"find": run}, 1)["find"]
-        megabytes = int(run().stdout.split()[-1]) / 1000
-        yield [
-            f"{n_events:,} events",
-            f"{megabytes:.0f} MB",
-            f"{seconds:.1f} s",
-            f"{1e6 * seconds / n_events:.0f} µs",
-        ]
-        path.unlink()
+def measured(path, scratch, *options):
+    """Peak megabytes and seconds of `find` with two workers, once its kernels are compiled."""
+    arguments = ["find", path, "-o", scratch / "out.root", "--force", "--workers", 2, *options]
+    python("-c", PEAK_MEMORY, *arguments, "--entries", ":10")
+    began = time.perf_counter()
+    peak = python("-c", PEAK_MEMORY, *arguments).stdout.split()[-1]
+    return f"{int(peak) / 1000:.0f} MB, {time.perf_counter() - began:.1f} s"
+
+
+def memory(_samples, scratch):
+    toy, path = zvertex.simulate(EVENTS_PER_BASKET), scratch / "toy.root"
+    tracks = ak.zip(
+        {name: toy[name] for name in ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err")}
+    )
+    cases = {
+        "`adaptive`": [],
+        "`adaptive` with `--z 'offset + track_z'`": [
+            "--z",
+            "offset + track_z",
+            "--z-err",
+            "track_z_err",
+        ],
+        "`multivertex --all-vertices`": ["--method", "multivertex", "--all-vertices"],
+    }
+    sizes, columns = (100_000, 1_000_000), []
+    for n_events in sizes:
+        with uproot.recreate(path, compression=None) as file:
+            tree = file.mktree("events", {"track": tracks.type.content, "offset": "float32"})
+            for _ in range(n_events // len(toy)):
+                tree.extend({"track": tracks, "offset": np.zeros(len(toy), np.float32)})
+        columns.append([measured(path, scratch, *options) for options in cases.values()])
+    yield ["`find`, two workers", *(f"{n:,} events" for n in sizes)]
+    yield from ([name, *cells] for name, *cells in zip(cases, *columns, strict=True))
+    cells = []
+    for n_events in sizes:
+        whole = tiled(tracks[["z", "pt"]], n_events)
+        with uproot.recreate(path, compression=uproot.LZ4(1)) as file:
+            file.mktree("events", {"track": whole.type.content}).extend({"track": whole})
+        cells.append(measured(path, scratch, "--method", "fsmw"))
+    yield ["`fsmw`, one basket for each branch", *cells]
+    path.unlink()

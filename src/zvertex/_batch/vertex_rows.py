@@ -62,9 +62,13 @@ class RowNames:
             )
         self._job, self._prefix = job, prefix
         taken = {prefix + name for name in (*job.finder.columns, "file_index", "entry")}
-        stems = tuple(prefix + (EXTRAS[extra].stem or extra) for extra in job.extras)
+        if keep and job.extras:
+            lists = [
+                k for k, v in self.block(job.of_no_events(), {}, "").items() if isinstance(v, Lists)
+            ]
+            taken |= {*lists, *map(self.counter, lists)}
         for text in keep:
-            if (name := column_name(text)) in taken or name.removeprefix("n").startswith(stems):
+            if (name := column_name(text)) in taken:
                 raise UsageError(
                     f"--keep {text!r} would be a second column named {name}. Give the others a "
                     f"--prefix or, to keep it under another name, write --keep 'first({text})'."

@@ -15,7 +15,7 @@ from zvertex._doubts.doubt import Doubt
 from zvertex._doubts.tracks import ENOUGH_EVENTS, Glance
 from zvertex._errors import users_frame, warn
 
-_CALLS_BETWEEN_LOOKS = 2000
+_FIRST_CALLS, _CALLS_BETWEEN_LOOKS, _TRACKS_BETWEEN_LOOKS = 4, 2000, 2_000_000
 _MOST_SITES, _MOST_HELD_TRACKS = 256, 20_000
 _TOO_MANY_ROWS, _TOO_MANY_TRACKS = 2500, 25_000  # for one event, in a table and in any array
 _ONE_COLLISION = 2.0  # mm
@@ -28,6 +28,7 @@ class Site:
     filters: object
     said: set[str] = field(default_factory=set)
     n_calls: int = 0
+    n_unseen: int = 0  # tracks since the last look
     held: list[Tracks] = field(default_factory=list)
 
     def say(self, doubts: Iterable[Doubt | None]) -> None:
@@ -39,12 +40,16 @@ class Site:
     def worth_a_look(self, tracks: Tracks) -> Tracks | None:
         """What to examine now, if anything.
 
-        A look would cost too much in every small call, and one event shows little. So after the
-        first, such calls are pooled now and then.
+        A look takes a few tenths of a millisecond, too much for every call of a loop, and one event
+        shows little. So after its first calls a line is examined now and then, small calls pooled.
         """
         turn = self.n_calls % _CALLS_BETWEEN_LOOKS
         self.n_calls += 1
         if len(tracks) >= ENOUGH_EVENTS or len(tracks.z) > _MOST_HELD_TRACKS:
+            self.n_unseen += len(tracks.z)
+            if turn >= _FIRST_CALLS and self.n_unseen < _TRACKS_BETWEEN_LOOKS:
+                return None
+            self.n_unseen = 0
             return tracks
         if turn >= ENOUGH_EVENTS:
             return None

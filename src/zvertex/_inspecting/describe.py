@@ -43,11 +43,14 @@ def inspect_file(location: Location, request: Request) -> tuple[str, str | None]
 
 
 def _as_layout(file: InputFile, request: Request) -> str:
-    """With everything spelt out, so that it depends on no known layout."""
+    """With every expression spelt out, to be edited."""
     selection = settle(file, request, Needs())
     options: dict[str, str | Sequence[str]] = {"tree": selection.tree, **selection.expressions}
     if selection.cuts:
-        options["cut"] = ["", *selection.cuts] if selection.layout else selection.cuts
+        options["cut"] = selection.cuts
+    if "" in request.cuts:
+        options["cut"] = ["", *selection.cuts]
+    options |= {name: "" for name in QUANTITIES if request.get(name) == ""}
     if selection.event:
         options["event"] = ",".join(selection.event)
     options |= {"length_unit": selection.length_unit, "momentum_unit": selection.momentum_unit}

@@ -131,7 +131,7 @@ def _merge(tree: Tree, tree_name: str, request: Request, found: Match | None) ->
         expressions={
             n: expressions.get(n, "") for n in QUANTITIES if expressions.get(n) or n in ESSENTIAL
         },
-        cuts=tuple(filter(None, (own_cut, *request.cuts))),
+        cuts=tuple(dict.fromkeys(filter(None, (own_cut, *request.cuts)))),
         own_vertex=expressions.get("own_vertex"),
         length_unit=request.get("length_unit") or layout.length_unit,
         momentum_unit=request.get("momentum_unit") or layout.momentum_unit,

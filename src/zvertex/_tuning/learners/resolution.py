@@ -47,5 +47,5 @@ def fit_resolution(rows: Doubles, reach: float) -> tuple[float, float] | None:
         if min(*seen, *expected) < 0 or not expected.all():  # negative weights have the upper hand
             return None
         terms = terms * seen / expected
-    constant, scattering = (float(f"{value:.4g}") for value in np.sqrt(terms))
+    constant, scattering = (round(float(f"{value:.4g}"), 9) for value in np.sqrt(terms))
     return constant, scattering
