@@ -19,6 +19,7 @@ import zvertex
 
 SECTIONS = {
     "kernels": kernels.against_baseline,
+    "threads": kernels.two_threads,
     "cliffs": kernels.cliffs,
     "estimators": estimators.against_sorting,
     "formats": formats.against_rdataframe,

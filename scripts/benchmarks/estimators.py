@@ -1,5 +1,6 @@
 """The unweighted estimators against a sort, and against sample size."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,9 @@ def against_sorting(_samples, _scratch):
     yield ["estimators", "ratio"]
     for n, repeats in ((100, 1000), (100_000, 5)):
         samples = list(random.normal(size=(repeats, n)))
-        times = race({f: repeated(f, samples) for f in (estimators.hsm, np.sort)}, 15)
+        times = race(
+            {f: repeated(f, samples) for f in (estimators.hsm, np.sort)}, 15, time.process_time
+        )
         ratio, each = times[estimators.hsm] / times[np.sort], 1e6 * times[estimators.hsm] / repeats
         yield [f"`hsm` of one sample over `np.sort`, n = {n:,}", f"{ratio:.1f} ({each:,.0f} µs)"]
 
@@ -35,7 +38,9 @@ def against_sorting(_samples, _scratch):
         for name in names:
             function = partial(getattr(estimators, name), **OPTIONS.get(name, {}))
             times = race(
-                {"small": repeated(function, small), "large": repeated(function, large)}, 5
+                {"small": repeated(function, small), "large": repeated(function, large)},
+                5,
+                time.process_time,
             )
             growth[name] = 10 * times["large"] / times["small"]
         worst = max(growth, key=growth.get)

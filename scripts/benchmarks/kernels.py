@@ -3,6 +3,7 @@
 import ctypes
 import os
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -59,7 +60,17 @@ def thread_gains(function, events):
         "adaptive": lambda n: partial(zvertex.find, z, pt, z_err, threads=n),
     }
     times = race({(name, n): call(n) for name, call in calls.items() for n in (1, 2)}, 15)
-    return {f"{n}: two threads against one": f"{times[n, 1] / times[n, 2]:.2f}×" for n in calls}
+    return {n: f"{times[n, 1] / times[n, 2]:.2f}×" for n in calls}
+
+
+def two_threads(samples, scratch):
+    function = build_baseline(scratch)
+    columns = [
+        thread_gains(function, tiled(s, TRACKS_FOR_THREADS // n)) for n, s in samples.items()
+    ]
+    yield ["two threads against one", *(f"{n} tracks" for n in samples)]
+    for name in columns[0]:
+        yield [name, *(column[name] for column in columns)]
 
 
 def against_baseline(samples, scratch):
@@ -73,12 +84,12 @@ def against_baseline(samples, scratch):
             "adaptive": partial(zvertex.find, z, pt, z_err),
             "multivertex": partial(zvertex.find, z, pt, z_err, method="multivertex"),
         }
-        times = race(calls, 12)
+        times = race(calls, 12, time.process_time)
         speeds = {
             name: f"{times['C++ baseline'] / t:.2f}× ({1e6 * t / len(z):.1f} µs)"
             for name, t in times.items()
         }
-        columns.append(speeds | thread_gains(function, tiled(sample, TRACKS_FOR_THREADS // size)))
+        columns.append(speeds)
     yield ["speed against the baseline (time per event)", *(f"{n} tracks" for n in samples)]
     for name in columns[0]:
         yield [name, *(column[name] for column in columns)]
@@ -126,7 +137,7 @@ def cliffs(samples, scratch):
     for size, sample in samples.items():
         for case, events in odd_inputs(tiled(sample, 1_200_000 // size)).items():
             calls = {name: partial(mode, events.z, events.pt) for name, mode in methods.items()}
-            times = race(calls | {"C++": baseline_call(function, events, 1)}, 7)
+            times = race(calls | {"C++": baseline_call(function, events, 1)}, 5, time.process_time)
             for name in methods:
                 cell = ratios.setdefault(case, {}).setdefault(name, [])
                 cell.append(f"{times['C++'] / times[name]:.1f}")

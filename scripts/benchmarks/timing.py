@@ -6,14 +6,14 @@ import awkward as ak
 import numpy as np
 
 
-def race(calls, rounds):
+def race(calls, rounds, clock=time.perf_counter):
     """Each call's best time. They take turns, so that a slow spell hits them all."""
     best = dict.fromkeys(calls, np.inf)
     for _ in range(rounds + 1):  # the first round also compiles
         for name, call in calls.items():
-            began = time.perf_counter()
+            began = clock()
             call()
-            best[name] = min(best[name], time.perf_counter() - began)
+            best[name] = min(best[name], clock() - began)
     return best
 
 

@@ -14,8 +14,9 @@ print(zvertex.find([1.0, 2.0, 6.0], [1.0] * 3, method="mean").z)
 SIGNATURES = """
 import warnings, awkward as ak, numba, numpy as np
 from zvertex._kernels import jit
-calls, as_if_compiled = set(), jit._as_if_compiled
+names, calls, as_if_compiled = set(), set(), jit._as_if_compiled
 def noting(function):
+    names.add(function.__name__)
     plain = as_if_compiled(function)
     def kernel(*arguments):
         calls.add((function.__name__, *(str(numba.typeof(a)) for a in arguments)))
@@ -24,20 +25,22 @@ def noting(function):
 jit._as_if_compiled = noting
 
 import zvertex
-from helpers import flat, write_tree
-from zvertex._compiling.exercise import exercise
-from zvertex._finders.registry import method_named
+from helpers import EXPECTED, flat, write_tree
+from zvertex._compiling.exercise import exercise, exercise_readers
+from zvertex._finders.registry import all_methods
 warnings.simplefilter("ignore")
-methods = ["adaptive", "fsmw", "hsm", "huber"]
-for name in methods:
-    exercise(method_named(name))
+methods = ["adaptive", "fsmw", "multivertex", "hsm", "huber"]
+exercise_readers()
+for method in all_methods():
+    exercise(method)
 compiled = set(calls)
 calls.clear()
 config = {"fsmw": {"rule": "count", "power": 2}, "huber": {"start": "hsm", "scale": "sd"}}
 for z_type, pt_type in ("ff", "fd", "df", "dd"):
-    events = zvertex.simulate(6, pileup=0, seed=5)
+    events = zvertex.simulate(5, pileup=0, seed=5)[["z", "pt", "z_err", "truth"]]
+    events["z_err"] = events.z_err[:, :8]
     for name, kind in (("z", z_type), ("pt", pt_type)):
-        events[name] = ak.values_astype(events[name], np.dtype(kind))
+        events[name] = ak.values_astype(events[name][:, :8], np.dtype(kind))
     path = write_tree(z_type + pt_type + ".root", flat(events))
     for source in (events, path):
         for settings in (None, config):
@@ -46,7 +49,12 @@ for z_type, pt_type in ("ff", "fd", "df", "dd"):
     zvertex.find(events.z, events.pt, candidates=True, association=True, threads=2)
     zvertex.find(events.z[0].tolist(), events.pt[0].tolist(), method="fsmw")
     zvertex.find_files(path, "out.root", cut="event > 1002", force=True)
-print(len(calls), sorted(calls - compiled))
+zvertex.read(EXPECTED / "acts_fitted_phi_order.root")
+zvertex.find_files(write_tree("pages.root", flat(events), kind="rntuple"), "out.root", force=True)
+# The estimators of scale are no methods.
+scales = {f"{name}_of_samples" for name in ("hwhm", "mad", "shorth_scale")}
+idle = names - {call[0] for call in compiled} - scales
+print(len(calls), [*sorted(calls - compiled), *idle])
 """
 
 

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from zvertex._compiling.exercise import exercise
+from zvertex._compiling.exercise import exercise, exercise_readers
 from zvertex._finders.registry import method_named
 from zvertex._kernels.cache import KernelCache
 
@@ -11,6 +11,7 @@ from zvertex._kernels.cache import KernelCache
 def main(folder: str, label: str, *methods: str) -> None:
     KernelCache.being_filled = Path(folder)
     try:
+        exercise_readers()
         for name in methods:
             exercise(method_named(name))
             print(f"zvertex: {name} is compiled for {label}", file=sys.stderr, flush=True)
