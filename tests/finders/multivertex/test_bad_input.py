@@ -127,3 +127,16 @@ print(json.dumps([z for each in found for z in sorted(each.vertices.z.tolist())]
     plain = json.loads(python("-c", script, NUMBA_DISABLE_JIT="1").stdout)
     assert len(plain) > 100
     np.testing.assert_allclose(plain, json.loads(python("-c", script).stdout), atol=1e-4)
+
+
+@pytest.mark.parametrize("error", [1.0, 3.0])
+def test_coarse_tracks(error):
+    events = sample()
+    noise = np.random.default_rng(0).normal(0, error, ak.count(events.z))
+    given = (events.z + ak.unflatten(noise, ak.num(events.z)), events.pt, events.z_err * 0 + error)
+    found, adaptive = zvertex.find_all(*given), zvertex.find(*given)
+    ours, theirs = (ak.mean(abs(f.z - events.truth) < 2 * error) for f in (found, adaptive))
+    assert ours > theirs - 0.04
+    assert ak.mean(found.confidence) == pytest.approx(
+        ak.mean(abs(found.z - events.truth) < 1), abs=0.15
+    )

@@ -40,11 +40,9 @@ def cluster(tracks: Array, event: Event, settings: Settings, vertices: Array, sp
         update_vertices(tracks, event, vertices, m, spans)
         sum_densities(tracks, event, vertices, m, spans)
         n_weak = _weigh_splits(tracks, event, settings, vertices, m, spans)
-        if (
-            (done >= _MIN_ROUNDS and 4 * n_weak < m)
-            or (done and not n_weak)
-            or done == _MAX_ROUNDS - 1
-        ):
+        # The last few weak pairs are left to the vetting.
+        is_settled = (done >= _MIN_ROUNDS and 4 * n_weak < m) or (done > 0 and n_weak == 0)
+        if is_settled or done == _MAX_ROUNDS - 1:
             break
         m = _merge(vertices, m, settings)
     return m
@@ -68,13 +66,11 @@ def _seed(tracks: Array, event: Event, settings: Settings, vertices: Array) -> i
         is_seed = where(variance < FAR, 1.0, 0.0)
         for shift in range(1, _SEED_NEIGHBOURS + 1):
             gap, other = load(tracks, zs, i - shift) - z, load(tracks, variances, i - shift)
-            is_seed = where(
-                (other <= variance) & (gap * gap < limit * (variance + other)), 0.0, is_seed
-            )
+            is_close = gap * gap < limit * (variance + other)
+            is_seed = where(is_close & (other <= variance), 0.0, is_seed)
             gap, other = load(tracks, zs, i + shift) - z, load(tracks, variances, i + shift)
-            is_seed = where(
-                (other < variance) & (gap * gap < limit * (variance + other)), 0.0, is_seed
-            )
+            is_close = gap * gap < limit * (variance + other)
+            is_seed = where(is_close & (other < variance), 0.0, is_seed)
         store(tracks, T.density, i - LANES, is_seed)
     m = whole(0)
     for i in range(n):
@@ -133,9 +129,8 @@ def _weigh_splits(
         losses = spread(0.0)
         i, stop = spans[k, 0], spans[k + 1, 1]
         while i < stop:
-            pair = claim(tracks, i, left, left_size, reach) + claim(
-                tracks, i, right, right_size, reach
-            )
+            pair = claim(tracks, i, left, left_size, reach)
+            pair += claim(tracks, i, right, right_size, reach)
             rest = greater(load(tracks, T.density, i) - pair, load(tracks, T.background, i))
             merged = rest + claim(tracks, i, z, size, reach)
             losses -= log(merged * load(tracks, T.inverse_density, i))

@@ -163,6 +163,7 @@ def describe(
         per_pt = 1.0 / (pt + 0.1)
         mean_eta = load(sums, _S.eta, k) * per_pt
         distance = load(sums, _J1.z, k) - load(vertices, V.z, k)
+        charges = load(sums, _J1.charge, k) * load(sums, _J2.charge, k)
         hardest = lesser(load(sums, _J1.seed_pt, k), _PT_CAP)
         features = Features(
             tracks=log(1.0 + n),
@@ -185,8 +186,7 @@ def describe(
             pt2_error=has_second * clipped(load(sums, _J2.error_excess, k), -3.0, 3.0),
             pt3=log(1.0 + load(sums, _J3.weighted_pt, k)),
             hard_error=clipped(load(sums, _S.hard_error, k) / (1.0 + pt2), -3.0, 3.0),
-            opposite_charges=0.0
-            - has_second * load(sums, _J1.charge, k) * load(sums, _J2.charge, k),
+            opposite_charges=0.0 - has_second * charges,
             event_vertices=spread(math.log(min(m, 300))),
             event_pt=log(0.01 + pt / event_pt),
             event_mean_pt=spread(math.log(event_pt / event.n_tracks)),

@@ -115,7 +115,7 @@ def multivertex(
             signal = rank(
                 features, event, settings, ranking_networks, hint_z, hint_z_err, units, vertices, m
             )
-            confidence = confidence_in(vertices, m, signal, settings.window)
+            confidence = confidence_in(event, vertices, m, signal, settings.window)
             vertices[V.listed, signal] = 1.0
             associate(tracks, event, vertices, m, spans)
             m = _list(vertices, m, signal, keys, order, sorting)

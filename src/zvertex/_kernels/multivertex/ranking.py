@@ -85,10 +85,12 @@ def _either(units: Array) -> Lanes:
 
 
 @step
-def confidence_in(vertices: Array, m: int, signal: int, window: float) -> float:
+def confidence_in(event: Event, vertices: Array, m: int, signal: int, window: float) -> float:
     """The choice is right also when the signal is a neighbour within the window."""
     confidence = 0.0
     for k in range(m):
         is_near = abs(vertices[V.z, k] - vertices[V.z, signal]) <= window
         confidence += vertices[V.signal_probability, k] * is_near
+    if event.coarseness > 1:  # the right vertex may then be measured outside the window
+        confidence *= math.erf(window * math.sqrt(vertices[V.information, signal] / 2))
     return min(confidence, 1.0)

@@ -56,6 +56,7 @@ class Event(NamedTuple):
     has_d0: bool
     modelled_share: float  # of tracks whose z error comes from the resolution model
     log_error: float  # the mean of ln(z error / mm)
+    coarseness: float  # 1, or the factor that brings coarse tracks into the networks' range
     displaced_share: float  # of tracks that are not primary
     reach: float  # mm: a vertex sees the tracks within it
 

@@ -38,6 +38,7 @@ _SHARED_SCATTERING = 0.1  # z's variance grows by this share per unit of d0's χ
 _FLIGHT_SHARE = 0.5  # of (d0 cosh η)², which a decay product adds to z's variance
 _STRAY_PRIMARIES = 0.01
 _LEAST_REACH = 6.0  # in typical z errors
+_COARSE_ERROR = 0.2  # mm
 _TRACKS_IN_REACH = 40.0
 
 
@@ -77,8 +78,13 @@ def filter_tracks(
     has_d0 = 2 * n_with_d0 > n and not beam.is_wrong
     modelled, log_error, displaced = _weigh(tracks, n, has_d0, settings)
     reach = max(_reach_in_crowd(tracks, n, settings.reach), _LEAST_REACH * math.exp(log_error))
+    coarseness = max(math.exp(log_error) / _COARSE_ERROR, 1.0)
+    for i in range(0, n * (coarseness > 1), LANES):
+        store(tracks, T.background, i, load(tracks, T.background, i) / coarseness)
     has_angles = 2 * n_directed > n
-    return Event(n, origin, has_angles, has_d0, modelled, log_error, displaced, reach), beam
+    return Event(
+        n, origin, has_angles, has_d0, modelled, log_error, coarseness, displaced, reach
+    ), beam
 
 
 @step

@@ -118,7 +118,7 @@ def describe(
             other_error=-0.5 * log(_neighbour(sums, _S.information, here, 1.0 - side)),
             crowding=log(1.0 + magnitude(extent)),
             event_vertices=spread(math.log(min(m, 300))),
-            event_error=spread(min(max(event.log_error, -4.0), 0.0)),
+            event_error=spread(max(event.log_error - math.log(event.coarseness), -4.0)),
             event_displaced_tracks=spread(math.log(0.005 + event.displaced_share)),
             modelled_errors=spread(event.modelled_share),
             modelled_without_eta=spread(event.modelled_share * (not event.has_angles)),
@@ -161,8 +161,8 @@ def _sum_tracks(
             displaced += where(fall > 0.0, 1.0 - is_primary, 0.0)
             i += LANES
         here = k + LANES
-        sums[_S.z, here], sums[_S.size, here] = z, size
-        sums[_S.information, here] = vertices[V.information, k]
+        sums[_S.z, here], sums[_S.size, here] = z / event.coarseness, size
+        sums[_S.information, here] = vertices[V.information, k] * event.coarseness**2
         sums[_S.split_gain, here] = min(max(vertices[V.split_gain, k], 0.0), MAX_GAIN)
         sums[_S.squared_shares, here], sums[_S.gain, here] = total(squares), max(total(gains), 0.0)
         sums[_S.closeness, here], sums[_S.primary, here] = total(closeness), total(primary)

@@ -119,8 +119,8 @@ def _can_vet(gathered: Result, method: str) -> bool:
     labels = gathered.get("vetting labels", np.empty(0))
     if len(labels) and np.mean(labels > 0) < _LEAST_MATCHED:
         warn(
-            f"{method}: only {np.mean(labels > 0):.0%} of its candidates lie within "
-            f"{vetting.MATCH} mm of a true vertex, so it keeps its idea of which are real. Check "
+            f"{method}: only {np.mean(labels > 0):.0%} of its candidates lie at "
+            "a true vertex, so it keeps its idea of which are real. Check "
             "that --true-vertex-z lists every collision."
         )
         return False

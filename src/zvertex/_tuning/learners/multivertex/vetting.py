@@ -15,7 +15,7 @@ from zvertex._kernels.multivertex.find import VETTING_FEATURES
 from zvertex._tuning.learners.multivertex import perceptron
 from zvertex._types import Array, Doubles, Offsets
 
-MATCH = 0.3  # mm
+_MATCH = 0.3  # mm, or more with a wider window
 _ERROR = VETTING.features.index("error")
 
 
@@ -42,8 +42,9 @@ def examples_of(
         np.zeros(len(order), np.int8),
         np.digitize(np.nan_to_num(true_n_tracks.values), [1, 2]),
     )
-    z = found.rows[order, 0]
-    _label(offsets, z, true_z.offsets, true_z.values.astype(float), n_tracks, labels)
+    unit = _MATCH * max(settings["window"], 1)
+    z = found.rows[order, 0] / unit
+    _label(offsets, z, true_z.offsets, true_z.values.astype(float) / unit, n_tracks, labels)
     tiers = found.of_events("tier")[event].astype(np.int8)
     return Candidates(features[order], labels, tiers, event)
 
@@ -57,13 +58,13 @@ def _label(
     unclaimed: Array,
     labels: Array,
 ) -> None:
-    """Candidates take the nearest free collision in turn, the most precise first.
+    """Candidates take the nearest free collision within 1 in turn, the most precise first.
 
     Of a collision found twice, the weaker half is then the spurious one, and only it is dropped.
     """
     for event in range(len(offsets) - 1):
         for i in range(offsets[event], offsets[event + 1]):
-            nearest, least = -1, MATCH
+            nearest, least = -1, 1.0
             for j in range(true_offsets[event], true_offsets[event + 1]):
                 if unclaimed[j] > 0 and abs(z[i] - true_z[j]) < least:
                     nearest, least = j, abs(z[i] - true_z[j])
