@@ -16,10 +16,11 @@ def plain_fit(t, beam, width):
     significance = measured[:, 0] / np.hypot(t["d0_err"], width)
     primary = 1 / (1.005 + (significance / 3.5) ** 6)
     prior, vertex = np.diag([width**-2, width**-2, 0]), np.array([0, 0, np.median(measured[:, 1])])
-    for _ in range(50):
+    for done in range(50):
         residuals = measured - design @ vertex
         chi2 = np.einsum("ti,tij,tj->t", residuals, inverse, residuals)
-        weighted = np.einsum("t,tia,tij->taj", primary * 9 / (7 + chi2), design, inverse)
+        weights = primary * 9 / (7 + chi2) / (1 + (chi2 / 25) ** 3 * (done > 10))
+        weighted = np.einsum("t,tia,tij->taj", weights, design, inverse)
         information = prior + np.einsum("taj,tjb->ab", weighted, design)
         vertex = np.linalg.solve(information, np.einsum("taj,tj->a", weighted, measured))
     return vertex + np.r_[beam, 0], np.sqrt(np.linalg.inv(information)[2, 2])

@@ -6,6 +6,7 @@ from zvertex._kernels.jit import step
 from zvertex._kernels.multivertex.lanes import (
     LANES,
     greater,
+    lesser,
     load,
     magnitude,
     spread,
@@ -18,6 +19,8 @@ from zvertex._kernels.multivertex.tracks import DOF
 from zvertex._types import Array
 
 _MAX_CORRELATION = 0.95
+# The decay products of a jet all pull one way, so once the fit is close, far tracks are cut off.
+_GENTLE_STEPS, _OUTLIER_CHI2 = 3, 25.0
 _RIVALRY = 0.5  # the weight of other claims on a track: the Student-t already discounts far ones
 
 
@@ -35,7 +38,8 @@ def fit_vertex(
     origin, size = vertices[V.z, k], vertices[V.size, k]
     x = y = z = variance = 0.0
     prior = 1 / settings.beam_width**2
-    for _ in range(n_steps):
+    for done in range(n_steps):
+        sharpness = (done >= _GENTLE_STEPS) / _OUTLIER_CHI2
         xx = xy = yy = xz = yz = zz = px = py = pz = doubt = spread(0.0)
         i, stop = spans[k, 0], spans[k, 1]
         while i < stop:
@@ -56,7 +60,9 @@ def fit_vertex(
             others = load(tracks, T.density, i) - claim(tracks, i, origin, size, event.reach)
             share = share / (share + _RIVALRY * greater(others, load(tracks, T.background, i)))
             chi2 = dz * dz * z_weight + d0 * d0 * d0_weight
-            weight = share * load(tracks, T.primary, i) * (DOF + 2) / (DOF + chi2)
+            excess = lesser(chi2 * sharpness, 1e3)
+            falloff = (DOF + chi2) * (1.0 + excess * excess * excess)
+            weight = share * load(tracks, T.primary, i) * (DOF + 2) / falloff
             weight = where(magnitude(distance) < event.reach, weight, 0.0)
             wz, wd = weight * z_weight, weight * d0_weight
             xx += wz * by_x * by_x + wd * sin * sin
