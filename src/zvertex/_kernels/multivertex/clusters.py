@@ -6,6 +6,7 @@ from zvertex._kernels.jit import at, inlined_step, step, whole
 from zvertex._kernels.multivertex.functions import log
 from zvertex._kernels.multivertex.lanes import (
     LANES,
+    floor,
     greater,
     load,
     spread,
@@ -22,6 +23,7 @@ MAX_GAIN = 50.0  # stands for any gain that leaves no doubt
 _HOPELESS = 0.95  # a pair that lacks this share of the gain need not wait for its turn
 _SEED_NEIGHBOURS = 8
 _SEEDS_PER_REACH = 64
+_SCRAMBLE = 161.803  # per mm
 _HUGE = 500  # tracks
 _MIN_ROUNDS, _MAX_ROUNDS = 3, 40
 _GAIN_PER_TRACK = 0.025
@@ -54,8 +56,11 @@ def _seed(tracks: Array, event: Event, settings: Settings, vertices: Array) -> i
     n = event.n_tracks
     zs, variances = T.scratch, T.more_scratch  # shifted by a block, to give the first neighbours
     for i in range(0, n, LANES):
-        variance = 1.0 / (DOF * load(tracks, T.stiffness, i))
-        store(tracks, zs, i + LANES, load(tracks, T.z, i))
+        z = load(tracks, T.z, i)
+        # With equal errors each track would give way to the one before it, all along a chain.
+        jitter = 1.0 + 0.01 * (z * _SCRAMBLE - floor(z * _SCRAMBLE))
+        variance = jitter / (DOF * load(tracks, T.stiffness, i))
+        store(tracks, zs, i + LANES, z)
         store(tracks, variances, i + LANES, where(load(tracks, T.primary, i) > 0.5, variance, FAR))
     for edge in (0, n + LANES):
         store(tracks, zs, edge, FAR)

@@ -55,7 +55,7 @@ BEAM_ONLY, SIGNAL, ALL_VERTICES, VETTING_FEATURES, RANKING_FEATURES = range(5)
 _N_FEATURES = max(len(vetting.FEATURES), len(ranking_features.FEATURES))
 _N_SUMS = max(vetting.N_SUMS, ranking_features.N_SUMS)
 _N_TRACK_ROWS, _N_VERTEX_ROWS = len(T), len(V)
-_SIGNAL_STEPS = 6
+_SIGNAL_STEPS = 10
 _NARROW_BEAM = 0.02  # mm: the beam is then so good a start that one step of the fit will do
 _FARTHEST_BEAM = 1e3  # mm
 

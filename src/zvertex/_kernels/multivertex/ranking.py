@@ -24,6 +24,7 @@ from zvertex._kernels.multivertex.tables import Event, Settings, V
 from zvertex._types import Array
 
 N_KINDS = UNIT_GROUP  # of signal, each with one of the network's outputs
+_BLENDING = 4.0  # on the variance of a vertex, which may hold an unresolved neighbour
 _WRONG_HINTS = 0.01  # the share of hints taken to say nothing
 
 
@@ -52,7 +53,7 @@ def rank(
         score = _either(units)
         if has_hint:
             # The hint's density if this is the signal, over its usual density along the beam.
-            own = 4.0 / load(vertices, V.information, k) + 0.01
+            own = _BLENDING / load(vertices, V.information, k) + 0.01
             variance = lesser(own + hint_z_err**2, 1e12)
             distance = lesser(greater(load(vertices, V.z, k) - hint_z, -1e9), 1e9)
             gain = log(1.0 + length2 / variance) - distance * distance / variance
@@ -92,5 +93,7 @@ def confidence_in(event: Event, vertices: Array, m: int, signal: int, window: fl
         is_near = abs(vertices[V.z, k] - vertices[V.z, signal]) <= window
         confidence += vertices[V.signal_probability, k] * is_near
     if event.coarseness > 1:  # the right vertex may then be measured outside the window
-        confidence *= math.erf(window * math.sqrt(vertices[V.information, signal] / 2))
+        confidence *= math.erf(
+            window * math.sqrt(vertices[V.information, signal] / (2 * _BLENDING))
+        )
     return min(confidence, 1.0)

@@ -23,7 +23,7 @@ from zvertex._types import Array
 # Memory is bounded by these numbers of events.
 _RANKING_EVENTS, _VETTING_EVENTS, _ERROR_EVENTS = 30_000, 4_000, 4_000
 # The inverse variance of the prior that holds each weight to its start.
-RANKING_STIFFNESS, VETTING_STIFFNESS = 30.0, 100.0
+RANKING_STIFFNESS, VETTING_STIFFNESS = 400.0, 400.0
 _LEAST_EXAMPLES = 20
 _LEAST_MATCHED = 0.6  # with fewer real candidates, the list of true vertices must be incomplete
 _PULLS_IN_PRIOR = 50

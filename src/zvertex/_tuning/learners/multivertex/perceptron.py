@@ -16,7 +16,7 @@ _MOMENTUM, _MEMORY = 0.9, 0.995
 _LEAST_SPREAD = (
     0.2  # or a feature that hardly varies here could get a weight that is wild elsewhere
 )
-_BIAS_DECAY = 0.03  # biases say how common a thing is, which few examples can tell
+_BIAS_DECAY = 0.05  # biases say how common a thing is, which few examples can tell
 
 
 def random_layers(features: Array, widths: Sequence[int], rng: np.random.Generator) -> Layers:
