@@ -5,6 +5,7 @@ It needs a C++ compiler. Toy events stand in where no flat files are named.
 
 import argparse
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def main():
         calls[name, "ours"] = partial(zvertex.find_all, **{key: events[key] for key in QUANTITIES})
         calls[name, "C++"] = baseline_call(baseline, events, 1)
         sizes[name] = len(events), ak.count(events.z)
-    times = race(calls, 8)
+    times = race(calls, 8, time.process_time)
     print("| events | tracks per event | µs per event | ns per track | over the baseline |")
     print("|---|---|---|---|---|")
     for name, (n_events, n_tracks) in sizes.items():

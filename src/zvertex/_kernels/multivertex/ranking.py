@@ -93,7 +93,6 @@ def confidence_in(event: Event, vertices: Array, m: int, signal: int, window: fl
         is_near = abs(vertices[V.z, k] - vertices[V.z, signal]) <= window
         confidence += vertices[V.signal_probability, k] * is_near
     if event.coarseness > 1:  # the right vertex may then be measured outside the window
-        confidence *= math.erf(
-            window * math.sqrt(vertices[V.information, signal] / (2 * _BLENDING))
-        )
+        variance = (_BLENDING if m > 1 else 1.0) / vertices[V.information, signal]
+        confidence *= math.erf(window / math.sqrt(2 * variance))
     return min(confidence, 1.0)
