@@ -90,7 +90,9 @@ def test_uncommon_storage(shared):
 def test_a_file_from_delphes_with_pileup(shared, cli):
     path = shared / "faults" / "files" / "delphes_pileup.root"
     with pytest.warns(zvertex.ZvertexWarning, match="unsmeared") as caught:
-        comparison = zvertex.compare(path, methods=["fsmw", "adaptive"], chunk_size=7)
+        comparison = zvertex.compare(
+            path, methods=["fsmw", "adaptive", "multivertex"], chunk_size=7
+        )
     assert len(caught) == 1
     tree = uproot.open(path)["Delphes"]
     vertices = tree["Vertex.Z"].array()[tree["Vertex.Index"].array() == 0]
