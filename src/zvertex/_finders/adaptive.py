@@ -15,7 +15,7 @@ from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
 from zvertex._errors import DataError, UsageError
-from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column
+from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import (
@@ -146,7 +146,7 @@ class AdaptiveMethod(Method):
 
     def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
         numbers, n_candidates, coefficients = kernel_arguments(settings)
-        count = uncacheable(n_candidates)
+        count, find = uncacheable(n_candidates), by_address(adaptive)
 
         def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
             errors = np.empty(0) if z_err is None else as_doubles(z_err)
@@ -155,7 +155,8 @@ class AdaptiveMethod(Method):
                 raise DataError("z and z_err have different lengths.")
             offsets, zs, pts = one_event(z, pt, fits)
             out = np.empty((1, 1, N_COLUMNS))
-            adaptive(offsets, zs, pts, errors, numbers, int(count[0]), coefficients, out)
+            tracks = (offsets, read_only(zs), read_only(pts), read_only(errors), numbers)
+            find((*tracks, int(count[0]), coefficients.copy(), out))
             return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])
 
         return find_vertex

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 
 from zvertex._arrays.quantities import FOR_FINDERS
-from zvertex._kernels.jit import allocating_step, intrinsic
+from zvertex._kernels.jit import IS_PLAIN, allocating_step, intrinsic
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -56,6 +56,8 @@ def by_address(kernel: Any) -> Callable[[tuple[Any, ...]], Any]:
     A plain call would copy the kernel into its caller and optimise it again. That takes seconds
     in every process, and might round differently. This runs the machine code that `find` runs.
     """
+    if IS_PLAIN:
+        return lambda arguments: kernel(*arguments)
 
     def typed(_context: Any, arguments: Any) -> Any:
         wanted = tuple(types.unliteral(kind) for kind in arguments)

@@ -44,14 +44,15 @@ class UnweightedMethod(Method):
 
     def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
         kernel, options = self.call(settings)
+        estimate, weigh_tracks, sort = map(by_address, (kernel, weigh, sort_events))
         weighting = uncacheable(*weight_arguments(settings))
 
         def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
             offsets, zs, pts = one_event(z, pt, True)
             weights, ordered, out = np.empty(len(pts)), np.empty(len(pts)), np.empty(1)
-            weigh(pts, weighting[0], weighting[1], weighting[2], weights)
-            sort_events(offsets, zs, weights, ordered, pts)
-            kernel(offsets, ordered, options, out)
+            weigh_tracks((read_only(pts), weighting[0], weighting[1], weighting[2], weights))
+            sort((offsets, read_only(zs), read_only(weights), ordered, pts))
+            estimate((offsets, ordered, options, out))
             return Vertex(out[0], np.nan, np.nan)
 
         return find_vertex

@@ -53,13 +53,14 @@ class WeightedMethod(Method):
 
     def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
         kernel, arguments = self.call(settings)
+        find_mode, weigh_tracks = by_address(kernel), by_address(weigh)
         weighting = uncacheable(*weight_arguments(settings))
 
         def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
             offsets, zs, pts = one_event(z, pt, True)
             weights, out = np.empty(len(pts)), np.empty(1)
-            weigh(pts, weighting[0], weighting[1], weighting[2], weights)
-            kernel(offsets, zs, weights, *arguments, out)
+            weigh_tracks((read_only(pts), weighting[0], weighting[1], weighting[2], weights))
+            find_mode((offsets, read_only(zs), read_only(weights), *arguments, out))
             return Vertex(out[0], np.nan, np.nan)
 
         return find_vertex
