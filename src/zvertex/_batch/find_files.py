@@ -25,7 +25,7 @@ from zvertex._finders.extras import EXTRAS
 from zvertex._finders.finder import Finder, unused_doubts
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._version import __version__
-from zvertex._writing.tables import Block, format_for, in_even_blocks, write_table
+from zvertex._writing.columns import Block, format_for, in_even_blocks, write_table
 
 FORMAT_VERSION = 1
 

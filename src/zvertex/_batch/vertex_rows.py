@@ -16,7 +16,7 @@ from zvertex._doubts.vertices import found_at_a_sentinel
 from zvertex._errors import DataError, UsageError
 from zvertex._finders.extras import EXTRAS
 from zvertex._finders.finder import Finder
-from zvertex._writing.tables import Block, column_name
+from zvertex._writing.columns import Block, column_name
 
 N_SELECTED = "_n_selected"
 _KEPT = "kept "

@@ -6,8 +6,8 @@ from zvertex._arrays.lists import Lists
 from zvertex._batch.batch import Batch
 from zvertex._batch.chunks import Result
 from zvertex._comparing.job import OWN, CompareJob, worth_showing
+from zvertex._comparing.per_event import EventRows, Growing
 from zvertex._comparing.result import Display
-from zvertex._comparing.rows import EventRows, Growing
 from zvertex._errors import DataError
 from zvertex._scoring.claims import Calibration, Pulls
 from zvertex._scoring.faults import raise_any_fault

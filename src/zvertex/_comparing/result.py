@@ -20,7 +20,7 @@ from zvertex._scoring.signal import Difference, Scores
 from zvertex._scoring.vertices import VertexScores
 from zvertex._types import Array, Doubles
 from zvertex._version import __version__
-from zvertex._writing.tables import column_name, new_root_file
+from zvertex._writing.columns import column_name, new_root_file
 
 FORMAT_VERSION = 1
 

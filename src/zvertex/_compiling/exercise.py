@@ -13,7 +13,7 @@ from zvertex._finders.finder import Finder
 from zvertex._finders.in_arrays import find_in
 from zvertex._finders.method import Method
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.baskets import drop_headers, join_planes
+from zvertex._kernels.unpack import drop_headers, join_planes
 from zvertex._simulation.toy import simulate
 from zvertex._tuning.tune import tune
 

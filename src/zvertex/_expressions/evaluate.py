@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 
 from zvertex._errors import DataError, UsageError, suggest
-from zvertex._expressions import lists
+from zvertex._expressions import within_lists
 from zvertex._expressions.syntax import COMPARISONS, Node
 from zvertex._expressions.values import as_doubles, cast, depth, filled, kind_of, truth_values
 
@@ -115,9 +115,9 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Any]] = {
     **dict.fromkeys([("min", 2), ("minimum", 2)], _on_doubles(np.minimum)),
     **dict.fromkeys([("max", 2), ("maximum", 2)], _on_doubles(np.maximum)),
     **{(name, 1): _per_entry(getattr(ak, name)) for name in ("sum", "count", "mean", "min", "max")},
-    ("first", 1): lists.first,
-    ("commonest", 1): lists.commonest,
-    ("inverse", 2): lists.inverse,
+    ("first", 1): within_lists.first,
+    ("commonest", 1): within_lists.commonest,
+    ("inverse", 2): within_lists.inverse,
     ("where", 3): _where,
 }
 
@@ -160,7 +160,7 @@ def _value_of(node: Node, branches: dict[str, Any], known: dict[int, Any]) -> An
     if id(node) not in known:
         values = [_value_of(part, branches, known) for part in node.parts]
         if node.kind == "index":
-            known[id(node)] = lists.index(values[0], values[1:])
+            known[id(node)] = within_lists.index(values[0], values[1:])
         elif node.kind == "slice":
             known[id(node)] = slice(*values)
         else:

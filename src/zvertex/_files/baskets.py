@@ -13,7 +13,7 @@ import uproot
 from zvertex._arrays.lists import Lists
 from zvertex._files.inflate import inflate
 from zvertex._files.storage import Storage
-from zvertex._kernels.baskets import drop_headers
+from zvertex._kernels.unpack import drop_headers
 from zvertex._types import Array, Offsets
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, bytes inflated, date, length of the key

@@ -14,7 +14,7 @@ from zvertex._arrays.lists import Lists
 from zvertex._arrays.samples import offsets_of
 from zvertex._files.inflate import inflate
 from zvertex._files.storage import Storage
-from zvertex._kernels.baskets import join_planes
+from zvertex._kernels.unpack import join_planes
 from zvertex._types import Array
 
 # By the format's code for a column: its type, and whether its bytes are split into planes.

@@ -13,8 +13,8 @@ from zvertex._expressions.values import depth
 from zvertex._files.trees import Tree
 from zvertex._layouts.selection import Selection
 from zvertex._reading import rows
+from zvertex._reading.evaluation import Values
 from zvertex._reading.shape import Shape
-from zvertex._reading.values import Values
 from zvertex._types import Array, Doubles, Offsets
 
 

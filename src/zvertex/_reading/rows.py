@@ -7,8 +7,8 @@ import numpy as np
 
 from zvertex._errors import DataError
 from zvertex._files.trees import Tree
+from zvertex._reading.evaluation import Values
 from zvertex._reading.shape import Shape, flat_numbers
-from zvertex._reading.values import Values
 from zvertex._types import Array, Offsets
 
 _EVENT_NAMES = {

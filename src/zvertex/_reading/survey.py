@@ -14,9 +14,9 @@ from zvertex._files.trees import InputFile, Tree
 from zvertex._layouts.request import Request
 from zvertex._layouts.selection import Selection, select
 from zvertex._reading import rows
+from zvertex._reading.evaluation import Values
 from zvertex._reading.reader import read_events
 from zvertex._reading.shape import flat_numbers
-from zvertex._reading.values import Values
 from zvertex._types import Offsets
 
 _ROWS_PER_CHUNK = 1_000_000

@@ -7,7 +7,7 @@ import uproot
 from helpers import assert_identical, flat, metadata, vertices, write_tree
 
 import zvertex
-from zvertex._writing.tables import in_even_blocks
+from zvertex._writing.columns import in_even_blocks
 
 
 @pytest.mark.parametrize("n_events", [60, 0])
