@@ -16,6 +16,7 @@ _LEAST_PT, _HIGHEST_PT = 0.02, 150.0  # GeV, for the median
 _LEAST_SPREAD, _WIDEST_SPREAD, _LARGEST_ERROR = 12.0, 250.0, 10.0  # mm
 _CM_SPREAD, _M_SPREAD, _TINIEST_ERROR = (2.5, 8.0), (0.02, 0.08), 5e-4  # the LHC's, misread
 _TRACKS_FOR_ERRORS = 3000
+_OFF_THE_AXIS = 0.05  # mm
 
 
 class Glance:
@@ -140,6 +141,9 @@ def _small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
     """Most of the tracks that crowd around the hardest should be within their errors of it."""
     if (errors := tracks.get("z_err")) is None:
         return None
+    beam = (tracks.columns.get(name, tracks.z[:0])[:100] for name in ("beam_x", "beam_y"))
+    if any((np.abs(place) > _OFF_THE_AXIS).any() for place in beam):
+        return None  # z is then taken beside the vertex, and scatters with the direction
     n_events = max(int(tracks.offsets.searchsorted(_TRACKS_FOR_ERRORS)), 4)
     # A second, longer look before speaking up, since one displaced track can mislead the first.
     for count in (n_events, 20 * n_events):
@@ -149,7 +153,8 @@ def _small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
     return Doubt(
         "z errors",
         f"z_err is far too small: a vertex's tracks scatter about {float(f'{factor:.1g}'):g} "
-        f"times as widely. It may be a variance or in another unit. Mend it {remedy}.",
+        f"times as widely. It may be a variance or in another unit, or the beam may be off the "
+        f"axis. Mend it {remedy}.",
     )
 
 

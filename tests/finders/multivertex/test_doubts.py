@@ -38,7 +38,9 @@ def assert_no_worse_than_z_alone(found, given, slack=1.0):
 def test_the_right_beam_changes_nothing():
     events = sample()
     x, y = np.random.default_rng(0).normal(0, 1, (2, len(events)))
-    moved = zvertex.find_all(**with_beam_at(events, x, y), beam_x=x, beam_y=y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        moved = zvertex.find_all(**with_beam_at(events, x, y), beam_x=x, beam_y=y)
     found = zvertex.find_all(**tracks(events))
     assert ak.mean(abs(moved.z - found.z) < 1e-3) > 0.99
     assert np.median(abs(moved.x - x - found.x)) < 1e-4
