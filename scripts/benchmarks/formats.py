@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.files import write
 
-N_EVENTS, ROUNDS = 200_000, 5
+N_EVENTS, ROUNDS = 200_000, 4
 FORMATS = {"zlib": ("kZLIB", 1), "zstd": ("kZSTD", 5), "lz4": ("kLZ4", 4), "RNTuple": ("kZSTD", 5)}
 # ROOT writes the files, so that baskets, clusters and pages have their usual sizes.
 CONVERT = """
@@ -44,8 +44,9 @@ print(time.perf_counter() - began)
 """
 
 
-def run(scratch, *arguments):
+def run(scratch, *arguments, one_core=False):
     """The last line that it prints, and the seconds of the whole process."""
+    cores = sorted(os.sched_getaffinity(0))[: 1 if one_core else 2]
     began = os.times().elapsed
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
@@ -53,6 +54,7 @@ def run(scratch, *arguments):
         capture_output=True,
         text=True,
         cwd=scratch,
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
     )
     return (done.stdout.splitlines() or [""])[-1], os.times().elapsed - began
 
@@ -68,6 +70,7 @@ def best_times(path, scratch):
     output, baseline = scratch / "out.root", Path(__file__).with_name("rdataframe_baseline.py")
     commands = {
         "one": ["-c", FIND, path, output, 1, "fsmw"],
+        "one on two cores": ["-c", FIND, path, output, 1, "fsmw"],
         "two": ["-c", FIND, path, output, 2, "fsmw"],
         "bare": ["-c", BARE, path],
         "frame": [baseline, path, output],
@@ -75,7 +78,7 @@ def best_times(path, scratch):
     best = {}
     for _ in range(ROUNDS):  # in turns, so that a slow spell hits them all
         for name, command in commands.items():
-            line, whole = run(scratch, *command)
+            line, whole = run(scratch, *command, one_core="two" not in name)
             work = json.loads(line)["loop"] if name == "frame" else float(line)
             for key, seconds in ((name, work), (f"whole {name}", whole)):
                 best[key] = min(best.get(key, seconds), seconds)
@@ -91,6 +94,7 @@ def against_rdataframe(samples, scratch):
         ("speed over RDataFrame's", "frame", "one"),
         ("the same with start-up", "whole frame", "whole one"),
         ("time over a bare uproot read", "one", "bare"),
-        ("speed of two workers over one", "one", "two"),
+        ("speed of two workers on two cores over one on one", "one", "two"),
+        ("the same over one worker that also has both cores", "one on two cores", "two"),
     ):
         yield [label, *(f"{t[above] / t[below]:.2f}" for t in times)]

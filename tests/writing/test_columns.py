@@ -28,5 +28,5 @@ def test_the_formats_hold_the_same(toy, n_events):
 def test_blocks_are_regrouped_without_loss():
     parts = np.split(np.arange(250_000), [3, 3, 240_000])
     blocks = [block["x"] for block in in_even_blocks({"x": part} for part in parts)]
-    assert [len(block) for block in blocks] == [100_000, 100_000, 50_000]
+    assert [len(block) for block in blocks] == [30_000] * 8 + [10_000]
     assert np.array_equal(np.concatenate(blocks), np.arange(250_000))

@@ -13,7 +13,6 @@ import uproot
 from zvertex._arrays.lists import Lists
 from zvertex._files.inflate import inflate
 from zvertex._files.storage import Storage
-from zvertex._kernels.unpack import drop_headers
 from zvertex._types import Array, Offsets
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, bytes inflated, date, length of the key
@@ -86,6 +85,8 @@ def _counts(starts: Offsets, size: int, header: int, itemsize: int) -> Offsets:
 def _contents(data: Array, starts: Offsets, header: int) -> Array:
     if not header:
         return data[starts[0] : starts[-1]]
+    from zvertex._kernels.unpack import drop_headers  # late, so that inspect need not load numba
+
     data, out = data.view(), np.empty(starts[-1] - starts[0] - header * (len(starts) - 1), np.uint8)
     data.setflags(write=False)  # one signature to compile
     drop_headers(data, starts, header, out)

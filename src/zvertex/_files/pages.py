@@ -14,7 +14,6 @@ from zvertex._arrays.lists import Lists
 from zvertex._arrays.samples import offsets_of
 from zvertex._files.inflate import inflate
 from zvertex._files.storage import Storage
-from zvertex._kernels.unpack import join_planes
 from zvertex._types import Array
 
 # By the format's code for a column: its type, and whether its bytes are split into planes.
@@ -127,6 +126,8 @@ def _decode(raw: Array, kind: int, start: int, out: Array) -> None:
         steps = raw.reshape(out.itemsize, -1)[:, : start + len(out)].T.copy().view(dtype)
         out[:] = np.cumsum(steps, dtype=dtype)[start:]
     elif out.itemsize == 4:
+        from zvertex._kernels.unpack import join_planes
+
         raw = raw.view()
         raw.setflags(write=False)  # one signature to compile
         join_planes(raw, start, out.view(np.uint32))

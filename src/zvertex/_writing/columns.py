@@ -20,7 +20,7 @@ from zvertex._types import Array
 
 FORMATS = ("ttree", "rntuple", "parquet")
 METADATA_KEY = "zvertex"
-_LOAD_PER_ROW, _LOAD_PER_BLOCK = 10, 1_000_000
+_LOAD_PER_ROW, _LOAD_PER_BLOCK = 10, 300_000  # the last block is written while the workers idle
 
 Block = Mapping[str, Any]
 
