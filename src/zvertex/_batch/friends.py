@@ -66,14 +66,10 @@ def say_if_out_of_line(inputs: list[Input], share: Share, where: str, is_folder:
     """A friend is matched with its tree by entry number alone."""
     remedy = "or match its rows by file_index and entry"
     skipped = [source for source in inputs if source.error]
-    in_range = share.of_events(sum(s.survey.n_events for s in inputs if s.survey))
-    is_cut = share.start > 0 or (
-        share.stop is not None
-        and (
-            any(not s.survey and not s.error for s in inputs)
-            or share.stop < sum(s.survey.n_events for s in inputs if s.survey)
-        )
-    )
+    # Files stay unopened only once more than `stop` events are counted, so this count decides.
+    n_events = sum(source.survey.n_events for source in inputs if source.survey)
+    in_range = share.of_events(n_events)
+    is_cut = share.start > 0 or (share.stop is not None and share.stop < n_events)
     if skipped:
         what = "has no file for" if is_folder else "has no rows for"
         warn(

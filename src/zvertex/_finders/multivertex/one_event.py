@@ -10,7 +10,7 @@ from zvertex._finders.fillers import by_address, read_only
 from zvertex._finders.multivertex.settings import kernel_arguments
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.jit import IS_PLAIN, allocating_step
+from zvertex._kernels.jit import allocating_step
 from zvertex._kernels.multivertex.find import (
     SIGNAL,
     EventInputs,
@@ -53,7 +53,7 @@ def _number(value: Any) -> Doubles:
 def for_one_event(settings: Settings) -> Callable[..., Vertex]:
     numbers, (v1, v2, v3), (r1, r2, r3) = kernel_arguments(settings)
     wanted = uncacheable(SIGNAL)
-    find = (lambda arguments: multivertex(*arguments)) if IS_PLAIN else by_address(multivertex)
+    find = by_address(multivertex)
 
     def find_vertex(
         z: Any,
