@@ -29,6 +29,8 @@ READABLE = {
     "treemaker.root": TREEMAKER,
     "nano_tt_v15.root": NANOAOD,
 }
+# A layout fits these too, but EXPECTED.json has no values for them.
+ALSO_READABLE = (EIC, "uproot-issue-123a.root", "cms_2012_ispy.root")
 
 
 @pytest.mark.filterwarnings("error::zvertex.ZvertexWarning")
@@ -50,7 +52,7 @@ def test_truth_track_counts_and_vertices(shared, name):
 
 def test_every_other_file_gets_a_message(shared, cli):
     others = [p for p in (shared / "public").glob("*.root") if READABLE.get(p.name) != {}]
-    others.remove(shared / "public" / EIC)
+    others = [p for p in others if p.name not in ALSO_READABLE]
     assert len(others) > 10
     for path in others:
         message = cli("compare", path, status=1).err
