@@ -32,13 +32,23 @@ def physlite_with_errors(e):
     return physlite(e, ":") | {name: covariance}
 
 
-def pfnano(e):
+def older_physlite(e):
+    triangle = per_track(e.z, 4, 0.01, e.z_err**2, *[1] * 12)
+    return physlite(e, ":") | {"InDetTrackParticlesAuxDyn:definingParametersCovMatrix": triangle}
+
+
+def pfnano(e, *, mended=False):
+    eta = ak.local_index(e.z) % 5 - 2.0
+    across = e.z_err / np.cosh(eta) / 10
+
     def with_neutral(values, sentinel):
         return ak.concatenate([np.full((len(e), 1), sentinel), values], axis=1)
 
     return {
         "PFCands_dz": with_neutral(e.z / 10 - 0.3, -1.0),
-        "PFCands_dzErr": with_neutral(e.z_err / 10, -1.0),
+        "PFCands_dzErr": with_neutral(e.z_err / 10 if mended else across, -1.0),
+        "PFCands_d0Err": with_neutral(across, -1.0),
+        "PFCands_eta": with_neutral(eta, 3.0),
         "PFCands_pt": with_neutral(e.pt, 500.0),
         "PV_z": np.full(len(e), 0.3),
         "GenVtx_z": e.truth / 10,
@@ -191,7 +201,9 @@ CASES = [
     ("flat", "some/folder/other_name", flat, True, BOTH),
     ("physlite", "CollectionTree", physlite, False, BOTH),
     ("physlite", "EventData", physlite_with_errors, True, NESTED),
+    ("physlite", "EventData", older_physlite, True, NESTED),
     ("pfnano", "Events", pfnano, True, BOTH),
+    ("pfnano", "Events", lambda e: pfnano(e, mended=True), True, BOTH),
     ("delphes", "Delphes", delphes, True, BOTH),
     ("edm4hep", "events", edm4hep, False, BOTH),
     ("edm4hep", "events", lambda e: edm4hep(e, NEW, 3.5), False, BOTH),
@@ -234,6 +246,15 @@ def test_the_sentinel_for_missing_truth(toy):
     branches = cms_l1(toy[:3]) | {"pv_MC": ak.Array([[-999.0], [], [1.5]])}
     path = write_tree("in.root", branches, "L1TrackNtuple/eventTree")
     assert_close(zvertex.read(path).truth, [np.nan, np.nan, 15])
+
+
+@pytest.mark.parametrize(
+    ("more", "sign"), [({}, -1), ({"trk_phi_local": [[0.0] * 3]}, 1), ({"pv_MC": [[0.1]]}, 1)]
+)
+def test_the_sign_and_sentinel_of_each_l1_maker(more, sign):
+    tracks = {"trk_z0": [[0.1, 0.2, 0.3]], "trk_pt": [[3.0] * 3], "trk_d0": [[0.05, 999, -0.02]]}
+    path = write_tree("in.root", {k: ak.Array(v) for k, v in (tracks | more).items()}, L1_TREE)
+    assert_close(zvertex.read(path).d0[0], sign * np.array([0.5, np.nan, -0.2]))
 
 
 def test_ambiguity_asks_for_an_option(toy):

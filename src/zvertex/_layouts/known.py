@@ -16,6 +16,7 @@ _FLAT = Layout(
 )
 
 _DIAGONAL, _OFF_DIAGONAL = (f"{{}}definingParametersCovMatrix{s}" for s in ("Diag", "OffDiag"))
+_TRIANGLE = "{}definingParametersCovMatrix"  # of older files: the lower one, row by row
 _PHYSLITE = Layout(
     "physlite",
     trees=("CollectionTree", "EventData"),
@@ -23,14 +24,17 @@ _PHYSLITE = Layout(
     choices={
         "z": "{}z0 + {}vz",
         "pt": "sin({}theta) / abs({}qOverP)",
-        "z_err": f"sqrt({_DIAGONAL}[:, :, 1])",
+        "z_err": (f"sqrt({_DIAGONAL}[:, :, 1])", f"sqrt({_TRIANGLE}[:, :, 2])"),
         "eta": "-log(tan({}theta / 2))",
         "phi": "{}phi",
         "d0": "{}d0",  # from the beam spot
-        "d0_err": f"sqrt({_DIAGONAL}[:, :, 0])",
-        # It holds correlations, and the compressed form of six lacks this one.
-        "cov_d0_z0": f"where(count({_OFF_DIAGONAL}) == 10, {_OFF_DIAGONAL}[:, :, 0], 0) "
-        f"* sqrt({_DIAGONAL}[:, :, 0] * {_DIAGONAL}[:, :, 1])",
+        "d0_err": (f"sqrt({_DIAGONAL}[:, :, 0])", f"sqrt({_TRIANGLE}[:, :, 0])"),
+        "cov_d0_z0": (
+            # It holds correlations, and the compressed form of six lacks this one.
+            f"where(count({_OFF_DIAGONAL}) == 10, {_OFF_DIAGONAL}[:, :, 0], 0) "
+            f"* sqrt({_DIAGONAL}[:, :, 0] * {_DIAGONAL}[:, :, 1])",
+            f"{_TRIANGLE}[:, :, 1]",
+        ),
         "charge": "sign({}qOverP)",
         "own_vertex_z": "PrimaryVerticesAuxDyn.z[PrimaryVerticesAuxDyn.vertexType != 0]",
         "truth": "first(TruthPrimaryVerticesAuxDyn.z)",
@@ -45,7 +49,7 @@ _PFNANO = Layout(
     choices={
         "z": "PFCands_dz + PV_z",
         "pt": "PFCands_pt",
-        "z_err": "PFCands_dzErr",
+        "z_err": "PFCands_dzErr * cosh(PFCands_eta)",  # dzErr is across the track
         "eta": "PFCands_eta",
         "phi": "PFCands_phi",
         "d0": "PFCands_d0",  # from the candidate's own vertex, which is on the beam
@@ -56,6 +60,14 @@ _PFNANO = Layout(
         "cut": ("PFCands_dzErr > 0", "PFCands_dz != -1"),
         "own_vertex": "PV_z",
     },
+    variants=(
+        # Where CMSSW has mended dzErr, its ratio to d0Err is near cosh(eta) and not near 1.
+        Variant(
+            "(PFCands_dzErr > PFCands_d0Err * sqrt(cosh(PFCands_eta)))"
+            "[PFCands_dzErr > 0 & abs(PFCands_eta) > 1.5]",
+            instead={"z_err": "PFCands_dzErr"},
+        ),
+    ),
     length_unit="cm",
 )
 
@@ -206,6 +218,8 @@ def _cms_l1_truth(z: str, radius: str) -> str:
     return f"where(count({near}) > 0, commonest({near}), commonest({farther}))"
 
 
+# A fit of four parameters stores 999.
+_CMS_L1_D0 = "where(abs(trk_d0) == 999, nan, {sign}trk_d0)"
 _CMS_L1 = Layout(
     "cms-l1",
     trees=("L1TrackNtuple/eventTree",),
@@ -215,7 +229,7 @@ _CMS_L1 = Layout(
         "z_err": "trk_sigma_z0",
         "eta": "trk_eta",
         "phi": "trk_phi",
-        "d0": "where(trk_d0 == -999, nan, -trk_d0)",  # older makers have the other sign
+        "d0": _CMS_L1_D0.format(sign="-"),
         "d0_err": "trk_sigma_d0",
         "truth": (
             "commonest(gen_z0)",
@@ -228,6 +242,11 @@ _CMS_L1 = Layout(
         ),
     },
     telling=("pv_MC", "trk_nstub"),
+    # L1TrackObjectNtupleMaker has our sign, and today's L1TrackNtupleMaker lacks these branches.
+    variants=tuple(
+        Variant(f"count({branch}) >= 0", instead={"d0": _CMS_L1_D0.format(sign="")})
+        for branch in ("trk_phi_local", "pv_MC", "gen_z0")
+    ),
     length_unit="cm",
 )
 

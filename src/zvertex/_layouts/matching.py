@@ -78,11 +78,11 @@ def refined(found: Match, tree: Tree, request: Request) -> Match:
     expressions = _fitting(found.layout.choices, collection, tree)
     for variant in found.layout.variants:
         (sign,) = spelt_out({"sign": variant.sign}, "sign", collection)
-        if not fits(sign, tree) or not ak.mean(_first_values(sign, tree)) > 0.5:
+        if not fits(sign, tree) or not _mostly_holds(sign, tree):
             continue
         warnings += [variant.warning] if variant.warning else []
         # What stands instead describes the usual collection.
-        is_usual = collection in found.layout.collections
+        is_usual = collection in ("", *found.layout.collections)
         instead = _fitting(variant.instead, collection, tree) if is_usual else {}
         lost = variant.instead.keys() - instead.keys()
         if any(name in lost and not request.get(name) for name in ESSENTIAL):
@@ -91,6 +91,11 @@ def refined(found: Match, tree: Tree, request: Request) -> Match:
     return replace(
         found, collections=(collection,), expressions=expressions, warnings=tuple(warnings)
     )
+
+
+def _mostly_holds(condition: str, tree: Tree) -> bool:
+    values = _first_values(condition, tree)
+    return bool(2 * ak.sum(values) > len(values))
 
 
 def _first_values(text: str, tree: Tree) -> Any:
