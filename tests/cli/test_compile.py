@@ -13,7 +13,7 @@ print(zvertex.find([1.0, 2.0, 6.0], [1.0] * 3, method="mean").z)
 # As plain Python, where a call costs no compilation, note the types that each kernel is given.
 SIGNATURES = """
 import warnings, awkward as ak, numba, numpy as np
-from zvertex._kernels import jit
+from zvertex._jit import decorators as jit
 names, calls, as_if_compiled = set(), set(), jit._as_if_compiled
 def noting(function):
     names.add(function.__name__)
@@ -80,7 +80,7 @@ def test_portable_kernels_serve_any_processor_and_give_way_to_its_own(cli, monke
 
     # Filling ignores the portable kernels, and a job then opens only the processor's own.
     call = "import zvertex; zvertex.estimators.mean([1, 2])"
-    fill = "from zvertex._kernels.cache import *; KernelCache.being_filled = lasting_folders()[0]"
+    fill = "from zvertex._jit.cache import *; KernelCache.being_filled = lasting_folders()[0]"
     python("-c", f"{fill}; {call}")
     spy = "import sys; sys.addaudithook(lambda e, a: e == 'open' and print(a[0]))"
     opened = [n for n in python("-c", f"{spy}; {call}").stdout.split() if n.endswith(".kernel")]

@@ -18,6 +18,7 @@ def prepare() -> None:
     gc.set_threshold(20_000)
     # Nothing here needs BLAS, whose threads would start and spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["_ZVERTEX_COMMAND_LINE"] = "1"  # _jit then loads no extensions of numba
     # XRootD's client would wait two minutes before it reconnects, and then give a server up for
     # half an hour. The retries are ours to time.
     for name, seconds in {

@@ -8,15 +8,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from zvertex._errors import UsageError, ZvertexError
-from zvertex._kernels import cache
-from zvertex._kernels.jit import IS_PLAIN
+from zvertex._jit import HAS_OWN_CACHE, IS_PLAIN
+from zvertex._jit.fallback import REMEDY
 
 
 def fill_cache(methods: Sequence[str], *, portable: bool) -> tuple[Path, list[str]]:
     """Returns the folder, and what its kernels run on."""
     if IS_PLAIN:
         raise UsageError("NUMBA_DISABLE_JIT is set, so nothing can be compiled. Unset it.")
-    folder = _writable_folder()
+    if not HAS_OWN_CACHE:
+        raise ZvertexError(f"With this numba, kernels compile on first use only. {REMEDY}")
+    from zvertex._jit import cache
+
+    folder = _writable_folder(cache.lasting_folders())
     targets: dict[str, dict[str, str]] = {"this processor": {}}
     if portable:
         targets = {
@@ -39,8 +43,7 @@ def fill_cache(methods: Sequence[str], *, portable: bool) -> tuple[Path, list[st
     return folder, list(targets)
 
 
-def _writable_folder() -> Path:
-    folders = cache.lasting_folders()
+def _writable_folder(folders: Sequence[Path]) -> Path:
     for folder in folders:
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

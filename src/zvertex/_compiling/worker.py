@@ -5,7 +5,7 @@ from pathlib import Path
 
 from zvertex._compiling.exercise import exercise, exercise_readers
 from zvertex._finders.registry import method_named
-from zvertex._kernels.cache import KernelCache
+from zvertex._jit.cache import KernelCache
 
 
 def main(folder: str, label: str, *methods: str) -> None:

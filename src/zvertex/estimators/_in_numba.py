@@ -3,22 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numba import typeof, types
 
 from zvertex._errors import DataError, UsageError
+from zvertex._jit import allocating_step, can_raise, compile_as
 from zvertex._kernels import epdfmw, histmw
 from zvertex._kernels.events import first_negative
 from zvertex._kernels.fsmw.find import fsmw_by_count, fsmw_by_weight
-from zvertex._kernels.jit import IS_PLAIN, allocating_step
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Doubles, Offsets
 
-# Without the GIL the checks give NaN instead of raising. That may be a `prange`, where numba drops
-# an exception and with it the thread's remaining events, even on the calling thread. Each check
-# raises its own constant message, because numba 0.61 mixes up those that are passed in.
-can_raise: Any = (
-    (lambda: True) if IS_PLAIN else types.ExternalFunction("PyGILState_Check", types.intc())
-)
+__all__ = ["as_doubles", "can_raise", "one_event", "register"]
 
 
 @allocating_step
@@ -111,12 +105,6 @@ def _or_infinite(cap: Any) -> float:
 
 
 def register(*public: Any) -> None:
-    """Make numba take fsmw, histmw, epdfmw and pt_weights for their compiled twins.
-
-    `overload` would come too late when a user's loop holds the first mention of `zvertex.fsmw`:
-    this module then loads in mid-compilation, after numba has read its registry.
-    """
-    if IS_PLAIN:
-        return
+    """Make numba take fsmw, histmw, epdfmw and pt_weights for their compiled twins."""
     for function, twin in zip(public, (_fsmw, _histmw, _epdfmw, _pt_weights), strict=True):
-        function._numba_type_ = typeof(twin)
+        compile_as(function, twin)

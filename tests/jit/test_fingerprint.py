@@ -9,7 +9,7 @@ from helpers import python
 import zvertex
 
 HALFWAY = """
-from zvertex._kernels.jit import kernel
+from zvertex._jit import kernel
 from zvertex._kernels.scans import midpoint
 
 @kernel
@@ -59,7 +59,7 @@ def test_an_edit_elsewhere_compiles_nothing(run):
 def test_every_kernel_has_the_same_fingerprint_in_every_process():
     code = """
 import gc, importlib, pkgutil, zvertex._kernels as package
-from zvertex._kernels.cache import KernelCache
+from zvertex._jit.cache import KernelCache
 for module in pkgutil.walk_packages(package.__path__, "zvertex._kernels."):
     importlib.import_module(module.name)
 caches = [thing for thing in gc.get_objects() if type(thing) is KernelCache]
@@ -77,7 +77,7 @@ print(*sorted(f"{cache._name}:{cache._code}" for cache in caches))
 def test_a_fingerprint_follows_constants_into_steps_and_intrinsics(
     monkeypatch, module, name, value
 ):
-    from zvertex._kernels.fingerprint import fingerprint
+    from zvertex._jit.fingerprint import fingerprint
     from zvertex._kernels.fsmw.find import fsmw_by_weight
 
     before = fingerprint(fsmw_by_weight)

@@ -27,7 +27,8 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from zvertex._kernels.fingerprint import fingerprint
+from zvertex._jit.fallback import if_numba_allows
+from zvertex._jit.fingerprint import fingerprint
 
 _SOURCES = Path(__file__).parent
 _FORMAT = 2  # of an entry
@@ -105,7 +106,16 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _file_name(self, signature: Any, target: tuple[str, str, str]) -> str:
         return f"{self._name}-{fingerprint(self._code, signature, target)[:24]}.kernel"
 
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **named: Any) -> Any:
+        with if_numba_allows():
+            return self._load(*arguments, **named)
+        return None
+
+    def save_overload(self, *arguments: Any, **named: Any) -> None:
+        with if_numba_allows():
+            self._save(*arguments, **named)
+
+    def _load(self, signature: Any, target_context: Any) -> Any:
         # All that finished code needs. numba's own cache also loads its whole compiler, which
         # takes longer than a small file does.
         rtsys.initialize(target_context)
@@ -122,7 +132,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         _log.info("compiling %s for this machine; later runs reuse it", self._name)
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
         payload = dumps(compiled._reduce())
         for folder in _folders():
             path = folder / self._file_name(signature, compiled.codegen.magic_tuple())

@@ -7,12 +7,14 @@ five calls deep would go through that six times, where only the last, in the ker
 import gc
 from typing import Any
 
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# The libraries override private parts of numba, so releases after this one go without them.
-_LAST_CHECKED = (0, 68)
+from zvertex._jit.fallback import require
+
+require(JITCodeLibrary, "_optimize_final_module", "_finalize_final_module")
+require(JITCodeLibrary, "_finalize_dynamic_globals", "enable_object_caching")
+require(Compiler, "compile_extra")
 
 
 class _NoMachineCode:
@@ -47,10 +49,9 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
     library_class: type[JITCodeLibrary] = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
-        if numba.version_info.short <= _LAST_CHECKED:
-            codegen = self.state.targetctx.codegen()
-            self.state.library = self.library_class(codegen, function.__qualname__)
-            self.state.library.enable_object_caching()
+        codegen = self.state.targetctx.codegen()
+        self.state.library = self.library_class(codegen, function.__qualname__)
+        self.state.library.enable_object_caching()
         # The garbage collector would spend a tenth of the time on objects that all stay.
         was_collecting = gc.isenabled()
         gc.disable()

@@ -45,7 +45,7 @@ def test_no_writable_install_or_home(tmp_path):
         tmp_path / "site" / "zvertex",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    for blocked in (package / "_kernels" / "__pycache__", tmp_path / "home"):
+    for blocked in (package / "_jit" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     scratch = tmp_path / "tmp"
     scratch.mkdir()
@@ -105,3 +105,10 @@ def test_numba_extensions_are_loaded_before_any_thread_compiles():
         "import sys, zvertex.estimators; print('awkward._connect.numba.arrayview' in sys.modules)"
     )
     assert python("-c", code).stdout == "True\n"
+
+
+def test_the_command_line_loads_no_extensions_of_numba():
+    find = ["find", DATA / "ttbar_mu20.root", "-o", "out.root", "--method", "fsmw"]
+    imports = python("-X", "importtime", "-m", "zvertex", *find).stderr
+    assert "numba.core" in imports
+    assert "awkward._connect.numba" not in imports
