@@ -111,7 +111,7 @@ def test_a_collision_of_20000_tracks_stays_whole(n_quantities):
     assert found.confidence > 0.9
 
 
-def test_no_block_of_lanes_leaves_its_table():
+def test_no_simd_block_leaves_its_table():
     """Only plain Python checks their bounds. A vertex per track fills the tables most."""
     script = f"""
 import json, sys, warnings, numpy as np, zvertex

@@ -7,7 +7,6 @@ import zvertex
 from zvertex._arrays.tracks import tracks_of
 from zvertex._finders.multivertex.networks import RANKING
 from zvertex._finders.multivertex.run import run
-from zvertex._kernels.multivertex.find import RANKING_FEATURES
 from zvertex._tuning.learners.multivertex.perceptron import outputs
 
 BY_SUM_PT2 = {
@@ -21,7 +20,7 @@ def test_the_kernel_computes_the_network_that_the_learner_does():
     given = tracks(sample()[3])
     found = zvertex.find_all(**given)
     settings = zvertex.Config().settings("multivertex")
-    rows = run(tracks_of(**given)[0], settings, RANKING_FEATURES).rows
+    rows = run(tracks_of(**given)[0], settings, ["ranking_features"]).out.ranking_features
     odds = np.exp(logsumexp(outputs(RANKING.layers({}, "d0"), rows[:, 1:]), axis=1))
     expected = np.sort(odds / (1 + odds.sum()))[::-1]
     np.testing.assert_allclose(found.vertices.signal_probability[:5], expected[:5], rtol=1e-3)

@@ -6,7 +6,6 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.doubt import Doubt
 from zvertex._finders.multivertex.run import Found, run
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.multivertex.find import ALL_VERTICES, BEAM_ONLY
 from zvertex._types import Array, Doubles
 
 _SAMPLE_TRACKS = 10_000
@@ -38,7 +37,7 @@ def doubts_about(tracks: Tracks, settings: Settings) -> list[Doubt]:
         return [*doubts, Doubt("phi", "phi looks like degrees. Give it in radians.")]
     if "d0" in given and "d0_err" in given:
         tells_sign = len(sample.z) >= _TRACKS_FOR_SIGN and "phi" in given and "eta" in given
-        found = run(sample, settings, ALL_VERTICES if tells_sign else BEAM_ONLY)
+        found = run(sample, settings, ("signal", "vertices", "track_vertex") if tells_sign else ())
         text = _about_beam(sample, found, settings["beam_width"])
         if not text and tells_sign and _agreement(sample, found) < -_SIGN_SIGNIFICANCE:
             text = (
@@ -103,14 +102,15 @@ def _shown(place: Array) -> str:
 def _agreement(tracks: Tracks, found: Found) -> float:
     """In standard deviations, how d0 and z agree on the side of the beam that each vertex is on."""
     event = np.repeat(np.arange(len(tracks)), tracks.counts)
-    vertex, (beam_x, beam_y) = found.offsets[event] + found.track_vertex, _beams(tracks)[event].T
+    vertex = found.offsets()[event] + found.out.track_vertex
+    beam_x, beam_y = _beams(tracks)[event].T
     with np.errstate(all="ignore"):
         phi, d0_err = tracks.columns["phi"], tracks.columns["d0_err"]
         cos, sin, sinh = np.cos(phi), np.sin(phi), np.sinh(tracks.columns["eta"])
         d0 = tracks.columns["d0"] - (beam_y * cos - beam_x * sin)
         z = tracks.z + (beam_x * cos + beam_y * sin) * sinh
         z_weight = 1.0 / tracks.columns.get("z_err", d0_err * np.hypot(1, sinh)) ** 2
-        used = (found.track_vertex >= 0) & (abs(d0) < 3 * d0_err) & np.isfinite(z * z_weight)
+        used = (found.out.track_vertex >= 0) & (abs(d0) < 3 * d0_err) & np.isfinite(z * z_weight)
         vertex = vertex[used]
 
         def sums(values: Array) -> Array:

@@ -17,8 +17,8 @@ from zvertex._finders.multivertex.run import run
 from zvertex._finders.multivertex.settings import PARAMETERS
 from zvertex._finders.one_event import Vertex
 from zvertex._finders.parameters import Parameter, Settings
-from zvertex._kernels.multivertex.find import ALL_VERTICES, SIGNAL, EventInputs, VertexResult
-from zvertex._kernels.multivertex.tables import Inputs
+from zvertex._kernels.multivertex.event_data import TrackParameters
+from zvertex._kernels.multivertex.find import EventInputs, VertexResult
 
 _OF_THE_SIGNAL = ("z", "z_err", "n_tracks", "sum_pt2", "x", "y")
 
@@ -27,7 +27,7 @@ _OF_THE_SIGNAL = ("z", "z_err", "n_tracks", "sum_pt2", "x", "y")
 class MultivertexMethod(Method):
     parameters: tuple[Parameter, ...] = PARAMETERS
 
-    reads = (*Inputs._fields, *EventInputs._fields)
+    reads = (*TrackParameters._fields, *EventInputs._fields)
     columns = ("z", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "x", "y", "n_vertices")
     extras = ("vertices", "track_vertex", "association")
     learner = "multivertex"
@@ -35,22 +35,11 @@ class MultivertexMethod(Method):
     def run(
         self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
     ) -> Columns:
-        found = run(
-            tracks,
-            settings,
-            ALL_VERTICES if extras else SIGNAL,
-            threads,
-            associates="association" in extras,
-        )
-        offsets = found.offsets
+        wanted = {"signal", *extras, *(["vertices"] if "track_vertex" in extras else [])}
+        found = run(tracks, settings, wanted, threads)
+        offsets = found.offsets()
         n_vertices = np.diff(offsets).astype(np.int32)
-        signal = found.rows
-        if extras:
-            signal = np.full((len(tracks), len(VertexResult._fields)), np.nan)
-            signal[n_vertices > 0] = found.rows[offsets[:-1][n_vertices > 0]]
-        best: Columns = {
-            name: signal[:, VertexResult._fields.index(name)].copy() for name in _OF_THE_SIGNAL
-        }
+        best: Columns = {name: found.of_signal(name).copy() for name in _OF_THE_SIGNAL}
         best["n_vertex_tracks"] = np.nan_to_num(best["n_tracks"]).astype(np.int32)
         best |= {"confidence": found.of_events("confidence").copy(), "n_vertices": n_vertices}
         columns: Columns = {name: best[name] for name in self.columns}
@@ -59,9 +48,9 @@ class MultivertexMethod(Method):
                 values = found.of_vertices(name).astype(np.int32 if name == "n_tracks" else float)
                 columns[f"vertices.{name}"] = Lists(offsets, values)
         if "track_vertex" in extras:
-            columns["track_vertex"] = Lists(tracks.offsets, found.track_vertex)
+            columns["track_vertex"] = Lists(tracks.offsets, found.out.track_vertex)
         if "association" in extras:
-            columns["association"] = Lists(tracks.offsets, found.association)
+            columns["association"] = Lists(tracks.offsets, found.out.association)
         return columns
 
     def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:

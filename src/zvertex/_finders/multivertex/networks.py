@@ -15,9 +15,8 @@ import numpy as np
 
 from zvertex import _checks
 from zvertex._errors import UsageError
-from zvertex._kernels.multivertex import features, vetting
-from zvertex._kernels.multivertex.network import MAX_UNITS, UNIT_GROUP, Networks
-from zvertex._kernels.multivertex.ranking import N_KINDS
+from zvertex._kernels.multivertex import ranking, vetting
+from zvertex._kernels.multivertex.neural_network import MAX_UNITS, UNIT_GROUP, Networks
 from zvertex._types import Array
 
 Layers: TypeAlias = list[Array]  # float32 [input, unit], with the bias as the last input
@@ -120,4 +119,4 @@ class Role:
 
 
 VETTING = Role("vetting", vetting.TIERS, 2)
-RANKING = Role("ranking", features.TIERS, N_KINDS)
+RANKING = Role("ranking", ranking.TIERS, ranking.N_KINDS)

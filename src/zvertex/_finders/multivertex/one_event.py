@@ -7,23 +7,23 @@ import numpy as np
 
 from zvertex._errors import DataError
 from zvertex._finders.fillers import by_address, read_only
-from zvertex._finders.multivertex.settings import kernel_arguments
+from zvertex._finders.multivertex.filler import room_for_one_event
+from zvertex._finders.multivertex.settings import model_of
 from zvertex._finders.one_event import Vertex, uncacheable
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.jit import allocating_step
+from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import (
-    SIGNAL,
     EventInputs,
     EventResult,
+    Model,
     VertexResult,
     multivertex,
 )
-from zvertex._kernels.multivertex.network import Networks
-from zvertex._kernels.multivertex.tables import Inputs
+from zvertex._kernels.multivertex.neural_network import Networks
 from zvertex._types import Array, Doubles
 from zvertex.estimators._in_numba import as_doubles, can_raise, one_event
 
-_N_EVENT, _N_VERTEX = len(EventResult._fields), len(VertexResult._fields)
 _Z, _Z_ERR = VertexResult._fields.index("z"), VertexResult._fields.index("z_err")
 _CONFIDENCE = EventResult._fields.index("confidence")
 
@@ -51,8 +51,8 @@ def _number(value: Any) -> Doubles:
 
 
 def for_one_event(settings: Settings) -> Callable[..., Vertex]:
-    numbers, (v1, v2, v3), (r1, r2, r3) = kernel_arguments(settings)
-    wanted = uncacheable(SIGNAL)
+    numbers, (v1, v2, v3), (r1, r2, r3) = model_of(settings)
+    no_lists = uncacheable(0)
     find = by_address(multivertex)
 
     def find_vertex(
@@ -76,7 +76,7 @@ def for_one_event(settings: Settings) -> Callable[..., Vertex]:
         if not fits and can_raise():
             raise DataError("z and another of the tracks' quantities have different lengths.")
         offsets, zs, pts = one_event(z, pt, fits)
-        inputs = Inputs(
+        inputs = TrackParameters(
             z_err=_column(z_err),
             eta=_column(eta),
             phi=_column(phi),
@@ -91,10 +91,9 @@ def for_one_event(settings: Settings) -> Callable[..., Vertex]:
             hint_z=_number(hint_z),
             hint_z_err=_number(hint_z_err),
         )
-        events, rows = np.empty((1, _N_EVENT)), np.empty((1, _N_VERTEX))
+        out = room_for_one_event(int(no_lists[0]))
         given = (offsets, read_only(zs), read_only(pts), inputs, per_event)
-        learnt = (numbers, Networks(v1, v2, v3), Networks(r1, r2, r3))
-        find((*given, *learnt, int(wanted[0]), events, rows, np.empty(0, np.int32), np.empty(0)))
-        return Vertex(rows[0, _Z], rows[0, _Z_ERR], events[0, _CONFIDENCE])
+        find((*given, Model(numbers, Networks(v1, v2, v3), Networks(r1, r2, r3)), out))
+        return Vertex(out.signal[0, _Z], out.signal[0, _Z_ERR], out.events[0, _CONFIDENCE])
 
     return find_vertex

@@ -1,5 +1,6 @@
 """Run the kernel on tracks, and name what it gives."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,45 +9,52 @@ from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
 from zvertex._finders.multivertex.networks import RANKING, VETTING
-from zvertex._finders.multivertex.settings import kernel_arguments
+from zvertex._finders.multivertex.settings import model_of
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.multivertex import find as kernels
-from zvertex._kernels.multivertex.find import EventInputs, EventResult, VertexResult
-from zvertex._kernels.multivertex.tables import Inputs
+from zvertex._kernels.multivertex.event_data import TrackParameters
+from zvertex._kernels.multivertex.find import (
+    EventInputs,
+    EventResult,
+    Outputs,
+    VertexResult,
+    multivertex,
+)
 from zvertex._types import Array, Doubles, Offsets
 
 _BLOCK_TRACKS = 50_000
-_FEATURES = {kernels.VETTING_FEATURES: VETTING.features, kernels.RANKING_FEATURES: RANKING.features}
+# The kernel's tables with a row per vertex: their widths, and which of the event's results counts.
+_TABLES = {
+    "vetting_features": (1 + len(VETTING.features), "n_candidates"),
+    "ranking_features": (1 + len(RANKING.features), "n_vetted"),
+    "vertices": (len(VertexResult._fields), "n_vertices"),
+}
 
 
 @dataclass(frozen=True)
 class Found:
-    events: Doubles
-    rows: Doubles  # as the kernel describes them
-    track_vertex: Array
-    association: Doubles
+    out: Outputs
 
     def of_events(self, name: str) -> Doubles:
-        return self.events[:, EventResult._fields.index(name)]
+        return self.out.events[:, EventResult._fields.index(name)]
+
+    def of_signal(self, name: str) -> Doubles:
+        return self.out.signal[:, VertexResult._fields.index(name)]
 
     def of_vertices(self, name: str) -> Doubles:
-        return self.rows[:, VertexResult._fields.index(name)]
+        return self.out.vertices[:, VertexResult._fields.index(name)]
 
-    @property
-    def offsets(self) -> Offsets:
-        """Of each event's rows, if all vertices were wanted."""
-        return offsets_of(self.of_events("n_vertices").astype(np.int64))
+    def offsets(self, table: str = "vertices") -> Offsets:
+        return offsets_of(self.of_events(_TABLES[table][1]).astype(np.int64))
 
 
-def run(
-    tracks: Tracks, settings: Settings, wanted: int, threads: int = 1, *, associates: bool = False
-) -> Found:
-    arguments, offsets = kernel_arguments(settings), tracks.offsets
-    width = 1 + len(_FEATURES[wanted]) if wanted in _FEATURES else len(VertexResult._fields)
+def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: int = 1) -> Found:
+    """`wanted` names the kernel's `Outputs` to fill, beside `events`."""
+    model, offsets, absent = model_of(settings), tracks.offsets, np.full(len(tracks), np.nan)
     events = np.empty((len(tracks), len(EventResult._fields)))
-    track_vertex = np.empty(len(tracks.z) * (wanted == kernels.ALL_VERTICES), np.int32)
-    association, absent = np.zeros(len(tracks.z) * associates), np.full(len(tracks), np.nan)
-    blocks = {-1: np.empty((0, width))}
+    signal = np.empty((len(tracks) * ("signal" in wanted), len(VertexResult._fields)))
+    kinds = {"association": float, "track_vertex": np.int32, "track_weight": float}
+    per_track = {name: np.empty(len(tracks.z) * (name in wanted), kinds[name]) for name in kinds}
+    blocks = {name: {-1: np.empty((0, width))} for name, (width, _) in _TABLES.items()}
 
     def column(name: str, part: slice, kind: type, default: Array = absent[:0]) -> Array:
         """Each has one type, so that there is one kernel to compile."""
@@ -58,23 +66,23 @@ def run(
         while first < stop:
             end = min(int(offsets.searchsorted(offsets[first] + _BLOCK_TRACKS)), stop)
             block, part = slice(first, end), slice(offsets[first], offsets[end])
-            room = part.stop - part.start if wanted > kernels.SIGNAL else end - first
-            rows = np.empty((room, width))
-            n_rows = kernels.multivertex(
+            room = {name: values[part] for name, values in per_track.items()}
+            for name, (width, _) in _TABLES.items():
+                room[name] = np.empty(((part.stop - part.start) * (name in wanted), width))
+            out = Outputs(events=events[block], signal=signal[block], **room)
+            multivertex(
                 offsets[first : end + 1] - part.start,
                 column("z", part, float),
                 column("pt", part, float),
-                Inputs(*(column(name, part, np.float32) for name in Inputs._fields)),
+                TrackParameters(*(column(x, part, np.float32) for x in TrackParameters._fields)),
                 EventInputs(*(column(name, block, float, absent) for name in EventInputs._fields)),
-                *arguments,
-                wanted,
-                events[block],
-                rows,
-                track_vertex[part],
-                association[part],
+                model,
+                out,
             )
-            blocks[first], first = rows[:n_rows].copy(), end
+            for name, (_, count) in _TABLES.items():
+                blocks[name][first] = room[name][: int(Found(out).of_events(count).sum())].copy()
+            first = end
 
     for_pieces(work, offsets, threads)
-    rows = np.concatenate([blocks[first] for first in sorted(blocks)])
-    return Found(events, rows, track_vertex, association)
+    tables = {name: np.concatenate([x[at] for at in sorted(x)]) for name, x in blocks.items()}
+    return Found(Outputs(events=events, signal=signal, **per_track, **tables))

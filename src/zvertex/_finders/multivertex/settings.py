@@ -5,8 +5,8 @@ from functools import partial
 from zvertex import _checks
 from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.parameters import Parameter, Settings, not_negative, positive
-from zvertex._kernels.multivertex.network import Networks
-from zvertex._kernels.multivertex.tables import Settings as KernelSettings
+from zvertex._kernels.multivertex.event_data import KernelSettings
+from zvertex._kernels.multivertex.find import Model
 
 
 def _within(name: str, default: float, low: float, high: float) -> Parameter:
@@ -35,8 +35,8 @@ PARAMETERS = (
 )
 
 
-def kernel_arguments(settings: Settings) -> tuple[KernelSettings, Networks, Networks]:
-    return (
+def model_of(settings: Settings) -> Model:
+    return Model(
         KernelSettings(*(float(settings[name]) for name in KernelSettings._fields)),
         VETTING.packed(settings[VETTING.name]),
         RANKING.packed(settings[RANKING.name]),

@@ -5,19 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._kernels.jit import at, kernel, step, whole
-from zvertex._kernels.multivertex import features as ranking_features
-from zvertex._kernels.multivertex import vetting
-from zvertex._kernels.multivertex.association import associate, share_out
-from zvertex._kernels.multivertex.clusters import cluster
-from zvertex._kernels.multivertex.fit import fit_vertex
-from zvertex._kernels.multivertex.lanes import LANES
-from zvertex._kernels.multivertex.mixture import find_spans, sum_densities, update_vertices
-from zvertex._kernels.multivertex.network import MAX_UNITS, Networks
-from zvertex._kernels.multivertex.ranking import confidence_in, rank, tier_of
-from zvertex._kernels.multivertex.tables import Inputs, Settings, T, V, table_of
-from zvertex._kernels.multivertex.tracks import filter_tracks
+from zvertex._kernels.multivertex import ranking, vetting
+from zvertex._kernels.multivertex.clustering import cluster
+from zvertex._kernels.multivertex.event_data import (
+    LISTED,
+    KernelSettings,
+    Summary,
+    T,
+    TrackParameters,
+    V,
+    table_of,
+)
+from zvertex._kernels.multivertex.fit import associate, fit_vertex, write_shares
+from zvertex._kernels.multivertex.mixture import refit
+from zvertex._kernels.multivertex.neural_network import MAX_UNITS, Networks
+from zvertex._kernels.multivertex.simd import BLOCK
+from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
 from zvertex._kernels.scans import longest
-from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
+from zvertex._kernels.sort import sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -30,10 +35,35 @@ class EventInputs(NamedTuple):
     hint_z_err: Doubles
 
 
+class Model(NamedTuple):
+    settings: KernelSettings
+    vetting: Networks
+    ranking: Networks
+
+
+class Outputs(NamedTuple):
+    """Room for the results. All but `events` may be empty, and stages that none needs are skipped.
+
+    The tables of vertices and of features need a row per track. Events fill them one after another.
+    """
+
+    events: Doubles  # an `EventResult` per event
+    vetting_features: Doubles  # of each candidate: its z, and then `vetting.FEATURES`
+    ranking_features: Doubles  # of each that the vetting kept: its z, and then `ranking.FEATURES`
+    signal: Doubles  # a `VertexResult` per event, or NaN. Those below need it
+    vertices: Doubles  # a `VertexResult` per vertex, best first
+    association: Doubles  # per track: the signal's share of it
+    track_vertex: Array  # per track: its vertex's place in the event, or -1. It needs `vertices`
+    track_weight: Doubles  # per track: its weight in the last step of that vertex's fit. So does it
+
+
 class EventResult(NamedTuple):
+    n_candidates: float
+    n_vetted: float
     n_vertices: float
     confidence: float
-    tier: float
+    tier: float  # 0 for z, 1 for angles, 2 for d0
+    has_d0: float  # the filter and the vetting use d0 also without angles
     beam_is_wrong: float
     suggested_beam_x: float  # NaN without d0
     suggested_beam_y: float
@@ -50,14 +80,12 @@ class VertexResult(NamedTuple):
     signal_probability: float
 
 
-# What `rows` gets: the results, or for a learner each vertex's z and then its features.
-BEAM_ONLY, SIGNAL, ALL_VERTICES, VETTING_FEATURES, RANKING_FEATURES = range(5)
-_N_FEATURES = max(len(vetting.FEATURES), len(ranking_features.FEATURES))
-_N_SUMS = max(vetting.N_SUMS, ranking_features.N_SUMS)
+_N_FEATURES = max(len(vetting.FEATURES), len(ranking.FEATURES))
+_N_SUMS = max(vetting.N_SUMS, ranking.N_SUMS)
 _N_TRACK_ROWS, _N_VERTEX_ROWS = len(T), len(V)
-_SIGNAL_STEPS = 10
-_NARROW_BEAM = 0.02  # mm: the beam is then so good a start that one step of the fit will do
-_FARTHEST_BEAM = 1e3  # mm
+_FIT_STEPS = 10  # the fit has then converged to a small part of its error
+_NARROW_BEAM = 0.02  # mm: the beam is then so good a start that one step will do for pile-up
+_FARTHEST_BEAM = 1e3  # mm: beyond it a position is not a measurement
 
 
 @kernel
@@ -65,88 +93,73 @@ def multivertex(
     offsets: Offsets,
     z: Doubles,
     pt: Doubles,
-    inputs: Inputs,
+    parameters: TrackParameters,
     per_event: EventInputs,
-    settings: Settings,
-    vetting_networks: Networks,
-    ranking_networks: Networks,
-    wanted: int,
-    events: Doubles,
-    rows: Doubles,
-    track_vertex: Array,
-    association: Doubles,
-) -> int:
-    """Fill `events[event]` and consecutive `rows`, and return how many rows that took.
-
-    SIGNAL takes one row per event, NaN if there is no vertex. All else takes at most one per track.
-    `track_vertex` is filled for ALL_VERTICES only. `association`, unless it is empty, must be 0 and
-    gets the signal's share of each track.
-    """
-    size = longest(offsets)
+    model: Model,
+    out: Outputs,
+) -> None:
+    size, settings = longest(offsets), model.settings
     tracks, vertices = table_of(whole(_N_TRACK_ROWS), size), table_of(whole(_N_VERTEX_ROWS), size)
     sums, features = table_of(whole(_N_SUMS), size), table_of(whole(_N_FEATURES), size)
-    units, spans = table_of(whole(MAX_UNITS), whole(LANES)), np.empty((size + 1, 2), np.int64)
-    keys, sources, order = np.empty(size + 1), np.empty(size + 1), np.empty(size + 1)
-    sorting, n_rows = sort_space(size), whole(0)
-    for e in range(len(events)):
-        start, stop = offsets[e], offsets[e + 1]
-        beam_x, beam_y = _or_zero(per_event.beam_x[e]), _or_zero(per_event.beam_y[e])
-        event, beam = filter_tracks(
-            z, pt, inputs, start, stop, beam_x, beam_y, settings, tracks, keys, sources, sorting
+    units, ranges = table_of(whole(MAX_UNITS), whole(BLOCK)), np.empty((size + 1, 2), np.int64)
+    sources, order = np.empty(size + 1), np.empty(size + 1)
+    sorter = Sorter(np.empty(size + 1), order, sort_space(size))
+    needs_vetting = len(out.signal) + len(out.ranking_features) > 0
+    needs_clustering = needs_vetting or len(out.vetting_features) > 0
+    out.signal.fill(np.nan)
+    out.association.fill(0.0)
+    out.track_vertex.fill(-1)
+    out.track_weight.fill(0.0)
+    candidate_row = vetted_row = vertex_row = whole(0)
+    for e in range(len(out.events)):
+        beam = _or_zero(per_event.beam_x[e]), _or_zero(per_event.beam_y[e])
+        event, check = filter_tracks(
+            z, pt, parameters, (offsets[e], offsets[e + 1]), beam, settings, tracks, sources, sorter
         )
-        if wanted == ALL_VERTICES:
-            for i in range(start, stop):
-                track_vertex[at(i)] = -1
-        m, confidence = whole(0), np.nan
-        if event.n_tracks and wanted != BEAM_ONLY:
-            m = cluster(tracks, event, settings, vertices, spans)
-            vetting.describe(tracks, event, vertices, m, spans, sums, features)
-        if m and wanted != VETTING_FEATURES:
-            m = vetting.vet(features, event, settings, vetting_networks, units, vertices, m)
-            find_spans(tracks, event, vertices, m, spans)
-            sum_densities(tracks, event, vertices, m, spans)
-            update_vertices(tracks, event, vertices, m, spans)
-            sum_densities(tracks, event, vertices, m, spans)
-            ranking_features.describe(tracks, event, vertices, m, spans, sums, features)
-        if wanted >= VETTING_FEATURES:
-            _write_features(vertices, m, event.origin, features, rows[n_rows:])
-        elif m:
-            hint_z, hint_z_err = per_event.hint_z[e] - event.origin, per_event.hint_z_err[e]
-            signal = rank(
-                features, event, settings, ranking_networks, hint_z, hint_z_err, units, vertices, m
-            )
-            confidence = confidence_in(event, vertices, m, signal, settings.window)
-            vertices[V.listed, signal] = 1.0
-            associate(tracks, event, vertices, m, spans)
-            m = _list(vertices, m, signal, keys, order, sorting)
-            for place in range(m if wanted == ALL_VERTICES else 1):
+        n_candidates = m = n_vertices = whole(0)
+        confidence = np.nan
+        if event.n_tracks and needs_clustering:
+            n_candidates = m = cluster(tracks, event, settings, vertices, ranges)
+            vetting.describe(tracks, event, vertices, m, ranges, sums, features)
+            _write_features(vertices, m, event, features, out.vetting_features, candidate_row)
+        if m and needs_vetting:
+            m = vetting.vet(features, event, settings, model.vetting, units, vertices, m)
+            refit(tracks, event, vertices, m, ranges)
+            ranking.describe(tracks, event, vertices, m, ranges, sums, features)
+            _write_features(vertices, m, event, features, out.ranking_features, vetted_row)
+        if m and len(out.signal):
+            hint = per_event.hint_z[e], per_event.hint_z_err[e]
+            best = ranking.rank(features, event, settings, model.ranking, hint, units, vertices, m)
+            confidence = ranking.confidence_in(event, vertices, m, best, settings.window)
+            vertices[V.status, best] = LISTED
+            associate(tracks, event, vertices, m, ranges)
+            n_vertices = _list(vertices, m, best, sorter)
+            for place in range(n_vertices if len(out.vertices) else 1):
                 k = whole(order[place])
-                n_steps = whole(
-                    1 if place and settings.beam_width < _NARROW_BEAM else _SIGNAL_STEPS
-                )
-                fit_vertex(tracks, event, settings, vertices, k, spans, n_steps)
-                _write_vertex(vertices, k, (beam_x, beam_y, event.origin), rows[n_rows + place])
-            if wanted == ALL_VERTICES:
-                for i in range(event.n_tracks):
-                    owner = at(whole(tracks[T.scratch, i]))
-                    track_vertex[at(whole(sources[i]))] = vertices[V.place, owner]
-            if len(association):
-                share_out(tracks, event, vertices, signal, spans, sources, association)
-        elif wanted == SIGNAL:
-            for column in range(rows.shape[1]):
-                rows[n_rows, column] = np.nan
-        n_rows += 1 if wanted == SIGNAL else m
+                n_steps = whole(1 if place and settings.beam_width < _NARROW_BEAM else _FIT_STEPS)
+                fit_vertex(tracks, event, settings, vertices, k, ranges, n_steps)
+                if place == 0:
+                    _write_vertex(vertices, k, beam, event, out.signal, e)
+                if len(out.vertices):
+                    _write_vertex(vertices, k, beam, event, out.vertices, vertex_row + place)
+            _write_tracks(tracks, event, vertices, sources, out)
+            if len(out.association):
+                write_shares(tracks, event, vertices, best, ranges, sources, out.association)
+        candidate_row, vetted_row = candidate_row + n_candidates, vetted_row + m
+        vertex_row += n_vertices
         result = EventResult(
-            n_vertices=float(m),
+            n_candidates=float(n_candidates),
+            n_vetted=float(m * needs_vetting),
+            n_vertices=float(n_vertices),
             confidence=confidence,
-            tier=float(event.has_d0 if wanted == VETTING_FEATURES else tier_of(event)),
-            beam_is_wrong=1.0 * beam.is_wrong,
-            suggested_beam_x=beam_x + beam.shift_x,
-            suggested_beam_y=beam_y + beam.shift_y,
+            tier=float(ranking.tier_of(event)),
+            has_d0=1.0 * event.has_d0,
+            beam_is_wrong=1.0 * check.is_wrong,
+            suggested_beam_x=beam[0] + check.shift_x,
+            suggested_beam_y=beam[1] + check.shift_y,
         )
         for column in range(len(result)):
-            events[e, column] = result[column]
-    return int(n_rows)
+            out.events[e, column] = result[column]
 
 
 @step
@@ -155,15 +168,13 @@ def _or_zero(place: float) -> float:
 
 
 @step
-def _list(
-    vertices: Array, m: int, signal: int, keys: Doubles, order: Doubles, sorting: SortSpace
-) -> int:
-    """Put the columns of the vertices that have tracks into `order`, best first; count them."""
-    n = whole(0)
+def _list(vertices: Array, m: int, signal: int, sorter: Sorter) -> int:
+    """Sort the columns of the vertices that have tracks, best first, and count them."""
+    n, (keys, order, space) = whole(0), sorter
     for k in range(m):
         keys[at(n)], order[at(n)] = -vertices[V.score, k], k
         n += (vertices[V.n_tracks, k] > 0) | (k == signal)
-    sort_pairs(keys[:n], order[:n], sorting)
+    sort_pairs(keys[:n], order[:n], space)
     for place in range(n):
         vertices[V.place, whole(order[place])] = place
     vertices[V.place, m] = -1
@@ -172,12 +183,12 @@ def _list(
 
 @step
 def _write_vertex(
-    vertices: Array, k: int, origin: tuple[float, float, float], row: Doubles
+    vertices: Array, k: int, beam: tuple[float, float], event: Summary, rows: Doubles, row: int
 ) -> None:
     result = VertexResult(
-        x=origin[0] + vertices[V.x, k],
-        y=origin[1] + vertices[V.y, k],
-        z=origin[2] + vertices[V.z, k] + vertices[V.fitted_z, k],
+        x=beam[0] + vertices[V.x, k],
+        y=beam[1] + vertices[V.y, k],
+        z=event.origin + vertices[V.z, k] + vertices[V.z_shift, k],
         z_err=np.float64(vertices[V.z_err, k]),
         n_tracks=np.float64(vertices[V.n_tracks, k]),
         sum_pt2=np.float64(vertices[V.sum_pt2, k]),
@@ -185,12 +196,25 @@ def _write_vertex(
         signal_probability=np.float64(vertices[V.signal_probability, k]),
     )
     for column in range(len(result)):
-        row[column] = result[column]
+        rows[row, column] = result[column]
 
 
 @step
-def _write_features(vertices: Array, m: int, origin: float, features: Array, rows: Doubles) -> None:
-    for k in range(m):
-        rows[k, 0] = origin + vertices[V.z, k]
+def _write_tracks(
+    tracks: Array, event: Summary, vertices: Array, sources: Doubles, out: Outputs
+) -> None:
+    for i in range(event.n_tracks if len(out.track_vertex) else 0):
+        owner = at(whole(tracks[T.owner, i]))
+        out.track_vertex[at(whole(sources[i]))] = vertices[V.place, owner]
+    for i in range(event.n_tracks if len(out.track_weight) else 0):
+        out.track_weight[at(whole(sources[i]))] = tracks[T.fit_weight, i]
+
+
+@step
+def _write_features(
+    vertices: Array, m: int, event: Summary, features: Array, rows: Doubles, first: int
+) -> None:
+    for k in range(m if len(rows) else 0):
+        rows[first + k, 0] = event.origin + vertices[V.z, k]
         for column in range(1, rows.shape[1]):
-            rows[k, column] = features[column - 1, k]
+            rows[first + k, column] = features[column - 1, k]

@@ -1,78 +1,86 @@
 """Tracks as a mixture: each comes from one of the vertices near it, or from a flat background."""
 
 from zvertex._kernels.jit import at, inlined_step, step, whole
-from zvertex._kernels.multivertex.lanes import (
-    LANES,
-    Lanes,
+from zvertex._kernels.multivertex.event_data import CARRIED_ROWS, DOF, Summary, T, V
+from zvertex._kernels.multivertex.simd import (
+    BLOCK,
+    Block,
+    broadcast,
+    fabs,
     load,
-    magnitude,
-    spread,
     store,
     total,
     where,
 )
-from zvertex._kernels.multivertex.tables import N_MOVING_ROWS, Event, T, V
-from zvertex._kernels.multivertex.tracks import DOF
 from zvertex._types import Array
 
-_LEAST_SIZE = 0.02
+_LEAST_SIZE = 0.02  # tracks, added at each step, so that a vertex that lost all can recover
+_LEAST_WEIGHT = 1e-9  # 1 / mm²: it stays in place meanwhile
 
 
 @inlined_step
-def falloff(tracks: Array, i: int, distance: Lanes, reach: float) -> Lanes:
+def falloff(tracks: Array, i: int, distance: Block, reach: float) -> Block:
     """1 / (1 + χ² / DOF) of a block of tracks, and 0 beyond the reach."""
     inverse = 1.0 + load(tracks, T.stiffness, i) * distance * distance
-    return where(magnitude(distance) < reach, 1.0 / inverse, 0.0)
+    return where(fabs(distance) < reach, 1.0 / inverse, 0.0)
 
 
 @inlined_step
-def density_from(tracks: Array, i: int, size: float, fall: Lanes) -> Lanes:
+def density_from(tracks: Array, i: int, size: float, fall: Block) -> Block:
     square = fall * fall
     return (size * load(tracks, T.height, i)) * (square * square)
 
 
 @inlined_step
-def claim(tracks: Array, i: int, z: float, size: float, reach: float) -> Lanes:
-    """A vertex's part of the density of a block of tracks."""
+def vertex_density(tracks: Array, i: int, z: float, size: float, reach: float) -> Block:
+    """A vertex's part of the mixture's density, at a block of tracks."""
     return density_from(tracks, i, size, falloff(tracks, i, load(tracks, T.z, i) - z, reach))
 
 
 @step
-def find_spans(tracks: Array, event: Event, vertices: Array, m: int, spans: Array) -> None:
-    """`spans[k]`: the start and stop of the blocks of tracks within the reach of vertex k."""
+def refit(tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array) -> None:
+    """One step of expectation-maximisation, which leaves the tracks' densities up to date."""
+    _find_ranges(tracks, event, vertices, m, ranges)
+    _sum_densities(tracks, event, vertices, m, ranges)
+    _update_vertices(tracks, event, vertices, m, ranges)
+    _sum_densities(tracks, event, vertices, m, ranges)
+
+
+@step
+def _find_ranges(tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array) -> None:
+    """`ranges[k]`: the start and stop of the blocks of tracks within the reach of vertex k."""
     start = stop = whole(0)
     n = event.n_tracks
     for k in range(m):
         z = vertices[V.z, k]
-        while start + LANES < n and tracks[T.z, at(start + LANES - 1)] < z - event.reach:
-            start += LANES
+        while start + BLOCK < n and tracks[T.z, at(start + BLOCK - 1)] < z - event.reach:
+            start += BLOCK
         while stop < n and tracks[T.z, at(stop)] <= z + event.reach:
-            stop += LANES
-        spans[k, 0], spans[k, 1] = start, stop
+            stop += BLOCK
+        ranges[k, 0], ranges[k, 1] = start, stop
 
 
 @step
-def sum_densities(tracks: Array, event: Event, vertices: Array, m: int, spans: Array) -> None:
-    for i in range(0, event.n_tracks, LANES):
+def _sum_densities(tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array) -> None:
+    for i in range(0, event.n_tracks, BLOCK):
         store(tracks, T.density, i, load(tracks, T.background, i))
     for k in range(m):
         z, size = vertices[V.z, k], vertices[V.size, k]
-        i, stop = spans[k, 0], spans[k, 1]
+        i, stop = ranges[k, 0], ranges[k, 1]
         while i < stop:
-            mine = claim(tracks, i, z, size, event.reach)
+            mine = vertex_density(tracks, i, z, size, event.reach)
             store(tracks, T.density, i, load(tracks, T.density, i) + mine)
-            i += LANES
-    for i in range(0, event.n_tracks, LANES):
+            i += BLOCK
+    for i in range(0, event.n_tracks, BLOCK):
         store(tracks, T.inverse_density, i, 1.0 / load(tracks, T.density, i))
 
 
 @step
-def update_vertices(tracks: Array, event: Event, vertices: Array, m: int, spans: Array) -> None:
-    """One step of expectation-maximisation, from the tracks' present densities."""
+def _update_vertices(tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array) -> None:
     for k in range(m):
         z, size = vertices[V.z, k], vertices[V.size, k]
-        shares = weights = pulls = spread(0.0)
-        i, stop = spans[k, 0], spans[k, 1]
+        shares = weights = pulls = broadcast(0.0)
+        i, stop = ranges[k, 0], ranges[k, 1]
         while i < stop:
             distance = load(tracks, T.z, i) - z
             fall = falloff(tracks, i, distance, event.reach)
@@ -81,22 +89,22 @@ def update_vertices(tracks: Array, event: Event, vertices: Array, m: int, spans:
             shares += share
             weights += weight
             pulls += weight * distance
-            i += LANES
+            i += BLOCK
         vertices[V.size, k] = total(shares)
         vertices[V.information, k] = total(weights)
-        vertices[V.x, k] = total(pulls)
-    for k in range(0, m, LANES):
-        weights = load(vertices, V.information, k) + 1e-9
-        store(vertices, V.z, k, load(vertices, V.z, k) + load(vertices, V.x, k) / weights)
+        vertices[V.pull, k] = total(pulls)
+    for k in range(0, m, BLOCK):
+        weights = load(vertices, V.information, k) + _LEAST_WEIGHT
+        store(vertices, V.z, k, load(vertices, V.z, k) + load(vertices, V.pull, k) / weights)
         store(vertices, V.information, k, weights * (DOF + 1))
         store(vertices, V.size, k, load(vertices, V.size, k) + _LEAST_SIZE)
-    restore_order(vertices, m)
+    _restore_order(vertices, m)
 
 
 @step
-def restore_order(vertices: Array, m: int) -> None:
+def _restore_order(vertices: Array, m: int) -> None:
     for k in range(1, m):
         while k > 0 and vertices[V.z, at(k - 1)] > vertices[V.z, at(k)]:
-            for row in range(N_MOVING_ROWS):
+            for row in CARRIED_ROWS:
                 vertices[row, k - 1], vertices[row, k] = vertices[row, k], vertices[row, k - 1]
             k -= 1

@@ -11,7 +11,6 @@ from zvertex._errors import warn
 from zvertex._finders.multivertex.networks import RANKING, VETTING, Role
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.multivertex.find import SIGNAL
 from zvertex._scoring.cores import weighted_median
 from zvertex._scoring.weights import effective_count, for_likelihood
 from zvertex._tuning import tally
@@ -75,12 +74,12 @@ class Learner(Lesson):
         tracks, truth = sample.events.tracks, sample.events.truth
         before, held_out, learnt = z = np.empty((3, len(truth)))
         errors = np.empty(len(truth))
-        before[:] = run(tracks, self._start(), SIGNAL).of_vertices("z")
+        before[:] = run(tracks, self._start(), ["signal"]).of_signal("z")
         for fold in range(N_FOLDS):
             is_held = sample.folds == fold
-            found = run(tracks.take(is_held), self.trials[fold], SIGNAL)
-            held_out[is_held], errors[is_held] = found.of_vertices("z"), found.of_vertices("z_err")
-        learnt[:] = run(tracks, self.trials[N_FOLDS], SIGNAL).of_vertices("z")
+            found = run(tracks.take(is_held), self.trials[fold], ["signal"])
+            held_out[is_held], errors[is_held] = found.of_signal("z"), found.of_signal("z_err")
+        learnt[:] = run(tracks, self.trials[N_FOLDS], ["signal"]).of_signal("z")
         is_right = (abs(held_out - truth) < self.window) & self._among(sample, _RANKING_EVENTS)
         return {
             "sum scores": tally.tally(

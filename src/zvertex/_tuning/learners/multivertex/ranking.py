@@ -9,7 +9,6 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._finders.multivertex.networks import RANKING, Layers
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.multivertex.find import RANKING_FEATURES
 from zvertex._tuning.learners.multivertex import perceptron
 from zvertex._types import Array, Doubles
 
@@ -59,8 +58,9 @@ class Examples:
 
 def examples_of(tracks: Tracks, truth: Doubles, settings: Settings) -> tuple[Examples, Array]:
     """One for each event, and its tier: -1 if it has no vertex."""
-    found = run(tracks, settings, RANKING_FEATURES)
-    offsets, z, features = found.offsets, found.rows[:, 0], found.rows[:, 1:]
+    found = run(tracks, settings, ["ranking_features"])
+    offsets, table = found.offsets("ranking_features"), found.out.ranking_features
+    z, features = table[:, 0], table[:, 1:]
     counts = np.diff(offsets)
     event = np.repeat(np.arange(len(tracks)), counts)
     miss, nearest = abs(z - truth[event]) / settings["window"], np.full(len(tracks), np.inf)

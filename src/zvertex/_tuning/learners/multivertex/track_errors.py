@@ -4,7 +4,7 @@ import numpy as np
 
 from zvertex._arrays.tracks import Tracks
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.multivertex.tracks import TYPICAL_COSH
+from zvertex._kernels.multivertex.track_filter import TYPICAL_COSH
 from zvertex._tuning.learners.resolution import fit_resolution
 from zvertex._types import Doubles
 

@@ -11,7 +11,6 @@ from zvertex._finders.multivertex.networks import VETTING
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.jit import kernel
-from zvertex._kernels.multivertex.find import VETTING_FEATURES
 from zvertex._tuning.learners.multivertex import perceptron
 from zvertex._types import Array, Doubles, Offsets
 
@@ -34,8 +33,9 @@ def examples_of(
             "The true vertices' z and their numbers of tracks have different lengths. Check "
             "--true-vertex-z and --true-vertex-n-tracks."
         )
-    found = run(tracks, settings, VETTING_FEATURES)
-    offsets, features = found.offsets, found.rows[:, 1:].astype(np.float32)
+    found = run(tracks, settings, ["vetting_features"])
+    offsets, rows = found.offsets("vetting_features"), found.out.vetting_features
+    features = rows[:, 1:].astype(np.float32)
     event = np.repeat(np.arange(len(tracks)), np.diff(offsets))
     order = np.lexsort((features[:, _ERROR], event))
     labels, n_tracks = (
@@ -43,9 +43,9 @@ def examples_of(
         np.digitize(np.nan_to_num(true_n_tracks.values), [1, 2]),
     )
     unit = _MATCH * max(settings["window"], 1)
-    z = found.rows[order, 0] / unit
+    z = rows[order, 0] / unit
     _label(offsets, z, true_z.offsets, true_z.values.astype(float) / unit, n_tracks, labels)
-    tiers = found.of_events("tier")[event].astype(np.int8)
+    tiers = found.of_events("has_d0")[event].astype(np.int8)
     return Candidates(features[order], labels, tiers, event)
 
 

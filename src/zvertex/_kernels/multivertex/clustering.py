@@ -3,47 +3,47 @@
 import numpy as np
 
 from zvertex._kernels.jit import at, inlined_step, step, whole
-from zvertex._kernels.multivertex.functions import log
-from zvertex._kernels.multivertex.lanes import (
-    LANES,
+from zvertex._kernels.multivertex.event_data import DOF, FAR, KernelSettings, Summary, T, V
+from zvertex._kernels.multivertex.mixture import refit, vertex_density
+from zvertex._kernels.multivertex.simd import (
+    BLOCK,
+    broadcast,
     floor,
-    greater,
     load,
-    spread,
+    log,
+    maximum,
     store,
     total,
     where,
 )
-from zvertex._kernels.multivertex.mixture import claim, find_spans, sum_densities, update_vertices
-from zvertex._kernels.multivertex.tables import FAR, Event, Settings, T, V
-from zvertex._kernels.multivertex.tracks import DOF
 from zvertex._types import Array
 
-MAX_GAIN = 50.0  # stands for any gain that leaves no doubt
+_SEED_NEIGHBOURS = 8  # on each side; with more, the time grows and the seeds hardly change
+_SEEDS_PER_REACH = 64  # at most, or a huge collision would take quadratic time
+# With equal errors each track would give way to the one before it, all along a chain.
+_JITTER, _SCRAMBLE = 0.01, 161.803  # share of a variance, and its sawtooth's periods per mm
+_MIN_ROUNDS, _MAX_ROUNDS = 3, 40  # a round halves a collision's seeds at best
+_WEAK_SHARE = 0.25  # of the pairs: so few weak ones are left to the vetting
+_GAIN_PER_TRACK = 0.025  # any flaw in the residuals' shape gains in proportion to the tracks
 _HOPELESS = 0.95  # a pair that lacks this share of the gain need not wait for its turn
-_SEED_NEIGHBOURS = 8
-_SEEDS_PER_REACH = 64
-_SCRAMBLE = 161.803  # per mm
-_HUGE = 500  # tracks
-_MIN_ROUNDS, _MAX_ROUNDS = 3, 40
-_GAIN_PER_TRACK = 0.025
+_HUGE = 500  # tracks: such a collision's tails reach further, and the vetting never saw its parts
 
 
 @step
-def cluster(tracks: Array, event: Event, settings: Settings, vertices: Array, spans: Array) -> int:
+def cluster(
+    tracks: Array, event: Summary, settings: KernelSettings, vertices: Array, ranges: Array
+) -> int:
     """Fill `vertices` with candidates and return their number.
 
-    The tracks' densities, the spans and the split gains are left as they are for these candidates.
+    The tracks' densities, the ranges and the split gains are left as they are for these candidates.
     """
     m = _seed(tracks, event, settings, vertices)
     for done in range(_MAX_ROUNDS):
-        find_spans(tracks, event, vertices, m, spans)
-        sum_densities(tracks, event, vertices, m, spans)
-        update_vertices(tracks, event, vertices, m, spans)
-        sum_densities(tracks, event, vertices, m, spans)
-        n_weak = _weigh_splits(tracks, event, settings, vertices, m, spans)
-        # The last few weak pairs are left to the vetting.
-        is_settled = (done >= _MIN_ROUNDS and 4 * n_weak < m) or (done > 0 and n_weak == 0)
+        refit(tracks, event, vertices, m, ranges)
+        n_weak = _weigh_splits(tracks, event, settings, vertices, m, ranges)
+        is_settled = (done >= _MIN_ROUNDS and n_weak < _WEAK_SHARE * m) or (
+            done > 0 and n_weak == 0
+        )
         if is_settled or done == _MAX_ROUNDS - 1:
             break
         m = _merge(vertices, m, settings)
@@ -51,22 +51,21 @@ def cluster(tracks: Array, event: Event, settings: Settings, vertices: Array, sp
 
 
 @step
-def _seed(tracks: Array, event: Event, settings: Settings, vertices: Array) -> int:
+def _seed(tracks: Array, event: Summary, settings: KernelSettings, vertices: Array) -> int:
     """A primary track is a seed unless a more precise one next to it could share its vertex."""
     n = event.n_tracks
-    zs, variances = T.scratch, T.more_scratch  # shifted by a block, to give the first neighbours
-    for i in range(0, n, LANES):
+    zs, variances = T.padded_z, T.padded_variance
+    for i in range(0, n, BLOCK):
         z = load(tracks, T.z, i)
-        # With equal errors each track would give way to the one before it, all along a chain.
-        jitter = 1.0 + 0.01 * (z * _SCRAMBLE - floor(z * _SCRAMBLE))
+        jitter = 1.0 + _JITTER * (z * _SCRAMBLE - floor(z * _SCRAMBLE))
         variance = jitter / (DOF * load(tracks, T.stiffness, i))
-        store(tracks, zs, i + LANES, z)
-        store(tracks, variances, i + LANES, where(load(tracks, T.primary, i) > 0.5, variance, FAR))
-    for edge in (0, n + LANES):
+        store(tracks, zs, i + BLOCK, z)
+        store(tracks, variances, i + BLOCK, where(load(tracks, T.primary, i) > 0.5, variance, FAR))
+    for edge in (0, n + BLOCK):
         store(tracks, zs, edge, FAR)
         store(tracks, variances, edge, FAR)
     limit = settings.seed_separation**2
-    for i in range(LANES, n + LANES, LANES):
+    for i in range(BLOCK, n + BLOCK, BLOCK):
         z, variance = load(tracks, zs, i), load(tracks, variances, i)
         is_seed = where(variance < FAR, 1.0, 0.0)
         for shift in range(1, _SEED_NEIGHBOURS + 1):
@@ -76,22 +75,21 @@ def _seed(tracks: Array, event: Event, settings: Settings, vertices: Array) -> i
             gap, other = load(tracks, zs, i + shift) - z, load(tracks, variances, i + shift)
             is_close = gap * gap < limit * (variance + other)
             is_seed = where(is_close & (other < variance), 0.0, is_seed)
-        store(tracks, T.density, i - LANES, is_seed)
+        store(tracks, T.is_seed, i - BLOCK, is_seed)
     m = whole(0)
     for i in range(n):
         vertices[V.z, at(m)] = tracks[T.z, i]
-        m += tracks[T.density, i] > 0
+        m += tracks[T.is_seed, i] > 0
     m = _thin_out(vertices, m, event.reach / _SEEDS_PER_REACH)
     if m == 0:
         vertices[V.z, 0], m = tracks[T.z, n // 2], 1
-    for k in range(0, m, LANES):
+    for k in range(0, m, BLOCK):
         store(vertices, V.size, k, 1.0)
     return int(m)
 
 
 @inlined_step
 def _thin_out(vertices: Array, m: int, gap: float) -> int:
-    """Bound the seeds that see any one track, or a huge collision would take quadratic time."""
     kept, last = whole(0), -np.inf
     for k in range(m):
         if vertices[V.z, k] - last > gap:
@@ -110,36 +108,34 @@ def _merged(vertices: Array, k: int) -> tuple[float, float, float]:
 
 
 @inlined_step
-def _surplus(vertices: Array, k: int, settings: Settings) -> float:
-    # Any flaw in the shape of the residuals gains in proportion to the number of tracks.
+def _surplus(vertices: Array, k: int, settings: KernelSettings) -> float:
     size = vertices[V.size, at(k)] + vertices[V.size, at(k + 1)]
     return float(vertices[V.split_gain, at(k)] - settings.split_gain - _GAIN_PER_TRACK * size)
 
 
 @step
 def _weigh_splits(
-    tracks: Array, event: Event, settings: Settings, vertices: Array, m: int, spans: Array
+    tracks: Array, event: Summary, settings: KernelSettings, vertices: Array, m: int, ranges: Array
 ) -> int:
     """Set the split gains, and count those that are too small; a huge collision's count for all."""
     n_weak, reach = 0, event.reach
     for k in range(m - 1):
         left, right = vertices[V.z, k], vertices[V.z, k + 1]
         left_size, right_size = vertices[V.size, k], vertices[V.size, k + 1]
-        # A huge collision's tails reach further, and the vetting has never seen its parts.
         is_huge = left_size + right_size > _HUGE
         if right - left > reach * (1 + is_huge):
             vertices[V.split_gain, k] = np.inf
             continue
         z, size, _ = _merged(vertices, k)
-        losses = spread(0.0)
-        i, stop = spans[k, 0], spans[k + 1, 1]
+        losses = broadcast(0.0)
+        i, stop = ranges[k, 0], ranges[k + 1, 1]
         while i < stop:
-            pair = claim(tracks, i, left, left_size, reach)
-            pair += claim(tracks, i, right, right_size, reach)
-            rest = greater(load(tracks, T.density, i) - pair, load(tracks, T.background, i))
-            merged = rest + claim(tracks, i, z, size, reach)
+            pair = vertex_density(tracks, i, left, left_size, reach)
+            pair += vertex_density(tracks, i, right, right_size, reach)
+            rest = maximum(load(tracks, T.density, i) - pair, load(tracks, T.background, i))
+            merged = rest + vertex_density(tracks, i, z, size, reach)
             losses -= log(merged * load(tracks, T.inverse_density, i))
-            i += LANES
+            i += BLOCK
         vertices[V.split_gain, k] = total(losses)
         n_weak += (_surplus(vertices, k, settings) < 0) * (m if is_huge else 1)
     vertices[V.split_gain, m - 1] = np.inf
@@ -147,7 +143,7 @@ def _weigh_splits(
 
 
 @step
-def _merge(vertices: Array, m: int, settings: Settings) -> int:
+def _merge(vertices: Array, m: int, settings: KernelSettings) -> int:
     """Merge each weak pair, unless the next pair is weaker still."""
     k = kept = whole(0)
     while k < m:
