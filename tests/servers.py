@@ -36,12 +36,14 @@ class ByteRanges(WholeFiles):
 
 
 @contextlib.contextmanager
-def serving(fault=lambda handler, start, body: False, handler=ByteRanges):
+def serving(fault=lambda handler, start, body: False, handler=ByteRanges, tls=None):
     """The working folder. `fault` returns true if it has dealt with a request."""
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.fault = fault
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}"
+            yield f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()

@@ -1,6 +1,8 @@
 """The direct reader against uproot's own."""
 
 import importlib.util
+import itertools
+import os
 
 import awkward as ak
 import numpy as np
@@ -9,18 +11,22 @@ import uproot
 from helpers import EXPECTED, python, write_tree
 
 import zvertex
-from zvertex._files import baskets
+from zvertex._files import baskets, records
+from zvertex._files.local import LocalStorage
 from zvertex._files.opening import Location, open_file
 from zvertex._files.retrying import Patience
+
+NUMBERS = (uproot.AsDtype, uproot.AsDouble32, uproot.AsFloat16)
 
 
 def opened(path, tree="events"):
     return open_file(Location.of(str(path), Patience())).tree(tree)
 
 
-def assert_same(mine, theirs):
-    assert str(mine.type) == str(ak.from_regular(theirs, axis=None).type)
-    assert ak.array_equal(mine, theirs, equal_nan=True, check_regular=False)
+def assert_same(mine, theirs, name=""):
+    mine, theirs = (ak.from_regular(array, axis=None) for array in (mine, theirs))
+    assert str(mine.type) == str(theirs.type), name
+    assert ak.array_equal(mine, theirs, equal_nan=True), name
 
 
 @pytest.mark.parametrize(
@@ -40,47 +46,61 @@ def test_any_range_of_any_compression(toy, compression, kind):
             assert_same(tree.read(name, start, stop), values[start:stop])
 
 
-def check_every_branch(path, most):
-    n_checked = 0
+def branches_of(path):
+    """Each that one of our own decoders may take, with our tree and uproot's branch."""
     with uproot.open(path) as file:
         for name, kind in file.classnames(cycle=False).items():
-            if kind not in ("TTree", "ROOT::RNTuple") or not file[name].num_entries:
+            if kind not in records.TREE_CLASSES:
                 continue
-            tree, theirs = opened(path, name), file[name]
-            plain = [n for n, t in tree.type_names().items() if t.count("[") + t.count("<") < 2]
-            plain = [
-                n
-                for n in plain
-                if "float" in tree.type_name(n) and "struct" not in tree.type_name(n)
-            ]
-            start, stop = min(1, tree.n_entries - 1), min(tree.n_entries, 300)
-            for branch in plain[:: 1 + len(plain) // most]:
-                if branch in theirs and not getattr(theirs[branch], "branches", None):
-                    expected = theirs[branch].array(entry_start=start, entry_stop=stop)
-                    assert_same(tree.read(branch, start, stop), expected)
-                    n_checked += 1
+            tree = opened(path, name)
+            for branch, theirs in tree._branches.items():
+                if kind == records.RNTUPLE:
+                    is_ours = tree._plain(theirs.field_id)
+                else:
+                    how = None if getattr(theirs, "branches", True) else theirs.interpretation
+                    item = how.content if isinstance(how, uproot.AsJagged) else how
+                    is_ours = type(item) in NUMBERS and item.to_dtype.base.kind in "fiub"
+                if is_ours:
+                    yield tree, branch, theirs
+
+
+def check_every_branch(path, one_in=1):
+    random, n_checked = np.random.default_rng(0), 0
+    for tree, name, theirs in itertools.islice(branches_of(path), 0, None, one_in):
+        if tree.kind == "RNTuple":
+            expected = tree._read_by_uproot(theirs, 0, tree.n_entries)
+        else:
+            expected = theirs.array()
+        n = min(len(expected), tree.n_entries)
+        for start, stop in [(0, n), sorted(random.integers(0, n + 1, 2).tolist())]:
+            assert_same(tree._read(theirs, start, stop), expected[start:stop], name)
+        n_checked += 1
     return n_checked
 
 
 def test_a_file_that_root_wrote():
-    assert check_every_branch(EXPECTED / "leaflist_friend_by_root.root", 20) == 5
+    assert check_every_branch(EXPECTED / "leaflist_friend_by_root.root") >= 5
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "PHYSLITE_example.root",
-        "uproot-issue513.root",
-        "uproot-HZZ-lz4.root",
-        "uproot-HZZ-zstd.root",
-        "uproot-HZZ-lzma.root",
-        "test_1jag_int_float_rntuple_v1-0-0-0.root",
-        "test_float_types_rntuple_v1-0-0-0.root",
-        "uproot-physlite-rntuple_v1-0-0-0.root",
-    ],
-)
-def test_other_peoples_files(shared, name):
-    assert check_every_branch(shared / "public" / name, 3 if "physlite-rntuple" in name else 25)
+def test_other_peoples_files(shared):
+    """All their branches with ZVERTEX_EVERY_BRANCH=1, which takes minutes."""
+    n_checked = 0
+    for path in sorted((shared / "public").glob("*.root")):
+        is_wide = path.stat().st_size > 400_000 or "empty" in path.name
+        one_in = 1 if "ZVERTEX_EVERY_BRANCH" in os.environ else 150 if is_wide else 3
+        records.check_file(LocalStorage(str(path)))
+        if path.name not in ("EDM4hep_example_RNTuple.root", "uproot-small-dy-nooffsets.root"):
+            n_checked += check_every_branch(path, one_in)
+    assert n_checked > 200
+
+
+def test_lists_without_offsets_have_the_lengths_that_their_counter_gives(shared):
+    """uproot fails on this file, whose counter has other baskets than its lists."""
+    tree = opened(shared / "public" / "uproot-small-dy-nooffsets.root", "tree")
+    pt = tree.read("Jet_pt", 0, 501)
+    assert ak.num(pt).tolist() == tree.read("nJet", 0, 501).tolist()
+    assert ak.all(pt[:, 1:] <= pt[:, :-1])  # NanoAOD sorts its jets
+    assert tree.read("Jet_pt", 398, 403).tolist() == pt[398:403].tolist()
 
 
 def test_a_basket_of_several_blocks():

@@ -3,7 +3,9 @@ import os
 import shutil
 import signal
 import socket
+import ssl
 import struct
+import subprocess
 import threading
 import time
 from pathlib import Path
@@ -64,11 +66,15 @@ def reset(handler, body):
 PASSING = {
     "503": status(503),
     "500": status(500),
+    "408": status(408),
     "429": status(429),
     "reset": reset,
     "silence": lambda handler, body: time.sleep(1.5),
     "body cut off": lambda handler, body: handler.answer(body[:2], {"Content-Length": len(body)}),
     "short range": lambda handler, body: handler.answer(body[:-1], {}),
+    "another range": lambda handler, body: handler.answer(
+        bytes(len(body)), {"Content-Range": f"bytes {10**9}-{10**9 + len(body) - 1}/*"}
+    ),
 }
 
 
@@ -100,9 +106,23 @@ def test_waits_grow_and_end(path, waits, cli):
     assert waits[0] < waits[1] < waits[2]
 
 
-@pytest.mark.parametrize("as_date", [False, True])
-def test_retry_after_is_honoured(path, waits, as_date):
-    after = email.utils.formatdate(time.time() + 300, usegmt=True) if as_date else 300
+@pytest.fixture
+def in_chicago():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "CST6")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.parametrize("form", ["seconds", "date", "asctime"])
+def test_retry_after_is_honoured(path, waits, in_chicago, form):
+    then, as_date = time.time() + 300, form != "seconds"
+    after = {
+        "seconds": 300,
+        "date": email.utils.formatdate(then, usegmt=True),
+        "asctime": time.asctime(time.gmtime(then)),
+    }[form]
     with serving(failing(1, status(429, **{"Retry-After": after}))) as address:
         zvertex.read(f"{address}/{path}")
     assert waits == [pytest.approx(300, abs=60 * as_date)]
@@ -120,6 +140,18 @@ def test_what_will_not_pass_is_not_retried(path, waits):
         }.items():
             with pytest.raises(zvertex.DataError, match=words):
                 zvertex.read(f"{address}/{name}")
+    assert not waits
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_a_bad_certificate_is_not_retried(path, waits):
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout key.pem -out cert.pem"
+    subprocess.run(make.split(), check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("cert.pem", "key.pem")
+    refused = pytest.raises(zvertex.DataError, match=r"Certificate.*not retried")
+    with serving(tls=context) as address, refused:
+        zvertex.read(f"{address}/{path}")
     assert not waits
 
 

@@ -35,6 +35,7 @@ class Batch:
         self._chunks: list[_Chunk] = []
         self._n_chunks: Counter[int] = Counter()  # by file
         self._doubted: dict[str, dict[str, None]] = {}  # the files, by topic
+        self._is_split = False  # whether jobs may share a file
         self.inputs: list[Input] = []
         self.n_events = 0
 
@@ -51,6 +52,7 @@ class Batch:
         index, count = self._options.share.job or (0, 1)
         events = self._share_of(sum(survey.n_events for survey in surveys))
         take(self.inputs, events, whole_files=whole and count > 1, is_last=index == count - 1)
+        self._is_split = count > 1 and not whole
         for place, source in enumerate(self.inputs):
             self._chunks += source.chunks(place, needs)
         self.n_events = sum(map(len, self._chunks))
@@ -153,6 +155,23 @@ class Batch:
         if errors := [source.error for source in self.inputs if source.error]:
             listed = "".join(f"\n  {error}" for error in errors)
             warn(f"Skipped {len(errors)} of {len(self.inputs)} files:{listed}")
+        if self._is_split:
+            self._warn_of_other_jobs()
+
+    def _warn_of_other_jobs(self) -> None:
+        """A job reads only its own part of a file, so the others cannot know of a fault in it."""
+        share, first = self._options.share, 0
+        counted = [(source, source.survey.n_events) for source in self.inputs if source.survey]
+        total = sum(n_events for _, n_events in counted)
+        for source, n_events in counted:
+            if source.error and (jobs := share.other_jobs(range(first, first + n_events), total)):
+                listed = ", ".join(map(str, jobs)) if len(jobs) < 6 else f"{jobs[0]} to {jobs[-1]}"
+                warn(
+                    f"{source.name} is skipped here, but other jobs ({listed}) keep their parts of "
+                    "it if those are sound. To leave it out whole, drop the rows with its "
+                    "file_index, or run all jobs again without it."
+                )
+            first += n_events
 
 
 def _bare(result: Result) -> Result:

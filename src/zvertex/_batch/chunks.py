@@ -11,8 +11,9 @@ from zvertex._arrays.events import Events, Needs
 from zvertex._doubts.doubt import Doubt
 from zvertex._doubts.events import event_doubts
 from zvertex._doubts.tracks import ENOUGH_EVENTS
-from zvertex._errors import DataError, ZvertexError
-from zvertex._files.opening import Location, blaming, forget_file, open_file
+from zvertex._errors import ZvertexError
+from zvertex._files.opening import Location, blaming, confirm_unchanged, forget_file, open_file
+from zvertex._files.storage import changed
 from zvertex._files.trees import Tree
 from zvertex._layouts.request import Request
 from zvertex._reading.first_look import first_doubts
@@ -76,7 +77,7 @@ class FileChunk:
                 forget_file()
             file = open_file(self.location)
             if file.identity != part.identity:
-                raise DataError("it changed during the run. Wait until it is complete.")
+                raise changed()
             tree = file.tree(part.selection.tree)
             events = read_events(
                 tree,
@@ -88,6 +89,7 @@ class FileChunk:
                 firsts=part.firsts,
             )
             doubts = self._doubts(tree, events)
+            confirm_unchanged()
         return _with_doubts(_quietly(job, events), doubts)
 
     def _doubts(self, tree: Tree, events: Events) -> list[Doubt]:

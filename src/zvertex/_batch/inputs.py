@@ -14,11 +14,12 @@ from zvertex._batch.executors import Runner
 from zvertex._batch.keywords import RunOptions
 from zvertex._display.progress import progress_bar
 from zvertex._errors import DataError
-from zvertex._files.opening import Location
+from zvertex._files.opening import Location, UnexplainedError
 from zvertex._files.retrying import UnreachableError
 from zvertex._files.sources import Sources
 from zvertex._layouts.request import Request
 from zvertex._reading.survey import Survey, survey
+from zvertex._urls import told_apart
 
 _log = logging.getLogger("zvertex")
 
@@ -53,6 +54,8 @@ class Input:
 
 
 def give_up_on(source: Input, inputs: list[Input], error: DataError, options: RunOptions) -> None:
+    if isinstance(error, UnexplainedError):
+        raise error
     if not options.skip_bad_files:
         hint = " (--skip-bad-files goes on without it.)" * (len(inputs) > 1)
         raise DataError(f"{error}{hint}")
@@ -65,9 +68,10 @@ def surveyed(
     sources: Sources, request: Request, needs: Needs, runner: Runner, options: RunOptions
 ) -> list[Input]:
     """Look the files over first, so that a bad one stops the run before any work is done."""
+    labels = told_apart(sources.files)
     inputs = [
         Input(
-            Location.of(name, options.patience),
+            Location.of(name, options.patience, labels[index]),
             request.with_tree(sources.tree_of(index)),
             sources.members[index].dataset if index in sources.members else None,
         )

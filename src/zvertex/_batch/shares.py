@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from zvertex import _checks
@@ -24,6 +24,16 @@ class Share:
         chosen = range(n_events)[self.start : self.stop]
         index, count = self.job or (0, 1)
         return chosen[len(chosen) * index // count : len(chosen) * (index + 1) // count]
+
+    def other_jobs(self, events: range, n_events: int) -> list[int]:
+        """Those of the same array that take some of these events."""
+        index, count = self.job or (0, 1)
+        parts = ((i, replace(self, job=(i, count)).of_events(n_events)) for i in range(count))
+        return [
+            i
+            for i, part in parts
+            if i != index and max(part.start, events.start) < min(part.stop, events.stop)
+        ]
 
 
 def _entries(given: Any) -> tuple[int, int | None]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from zvertex._errors import DataError, suggest
 from zvertex._files.sources import is_pattern
-from zvertex._files.storage import Range, Storage, truncated
+from zvertex._files.storage import Range, Storage, UnreadableError, changed, damaged, truncated
 
 
 def stamp_of(path: str) -> tuple[int, ...]:
@@ -37,7 +37,15 @@ class LocalStorage(Storage):
             raise DataError(f"cannot open it: {error.strerror}. Check its permissions.") from None
         weakref.finalize(self, self._stream.close)
         self._lock = threading.Lock()
-        self.stamp = stamp_of(path)
+        self.address, self._stamp = path, stamp_of(path)
+
+    @property
+    def stamp(self) -> str:
+        return str(self._stamp)
+
+    def confirm_unchanged(self) -> None:
+        if stamp_of(self.address) != self._stamp:
+            raise changed()
 
     @property
     def size(self) -> int:
@@ -48,9 +56,16 @@ class LocalStorage(Storage):
         for start, stop in ranges:
             if stop > size:
                 raise truncated(size, stop)
-            with self._lock:
-                self._stream.seek(start)
-                data = self._stream.read(stop - start)
+            if not 0 <= start <= stop:
+                raise damaged("a record lies outside the file")
+            try:
+                with self._lock:
+                    self._stream.seek(start)
+                    data = self._stream.read(stop - start)
+            except OSError as error:
+                raise UnreadableError(
+                    f"cannot be read: {error.strerror}. Check its disk."
+                ) from None
             if len(data) < stop - start:
                 raise truncated(start + len(data), stop)
             yield data

@@ -4,16 +4,20 @@ import contextlib
 import os
 import re
 import threading
+import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import uproot
+
 from zvertex._errors import DataError, ZvertexError, import_extra
 from zvertex._files.local import LocalStorage, stamp_of
+from zvertex._files.records import check_file
 from zvertex._files.retrying import Patience
 from zvertex._files.root_file import RootFile
-from zvertex._files.storage import Storage
-from zvertex._files.trees import InputFile
-from zvertex._urls import is_url, shown
+from zvertex._files.storage import Storage, UnreadableError
+from zvertex._files.trees import InputFile, unless_surprised
+from zvertex._urls import is_url, shown, without_secrets
 
 _recent = threading.local()
 
@@ -28,26 +32,59 @@ class Location:
     patience: Patience = field(repr=False)
 
     @staticmethod
-    def of(name: str, patience: Patience) -> "Location":
+    def of(name: str, patience: Patience, label: str | None = None) -> "Location":
         path = name if is_url(name) else os.path.abspath(name)
-        return Location(shown(name), shown(path), path, patience)
+        return Location(label or shown(name), shown(path), path, patience)
+
+
+class UnexplainedError(DataError):
+    """Reading failed, but nothing shows that the file is at fault. So it is never skipped."""
 
 
 @contextlib.contextmanager
 def blaming(name: str) -> Iterator[None]:
     """Give whatever goes wrong in the block the name of the file, as a DataError."""
     try:
-        yield
+        try:
+            yield
+        except UnreadableError:
+            confirm_unchanged()  # which would be the true cause
+            raise
+        except (ZvertexError, MemoryError, Warning):
+            raise
+        except Exception as error:
+            raise _explained(error) from error
     except DataError as error:
-        raise type(error)(f"{name}: {error}") from None
-    except (ZvertexError, MemoryError, Warning):
-        raise
-    except Exception as error:  # damaged bytes make the libraries raise nearly anything
-        cause = " ".join(re.split(r"\sin file|\sfor file path", str(error))[0].split())[:200]
-        raise DataError(
-            f"{name}: cannot be read ({type(error).__name__}: {cause}). It may be truncated "
-            "or damaged; copy it again, or leave it out."
-        ) from error
+        raise type(error)(f"{name}: {error}") from error.__cause__
+
+
+def _explained(error: Exception) -> DataError:
+    """Damaged bytes make the libraries raise nearly anything, but so do their own faults."""
+    storage: Storage | None = getattr(_recent, "storage", None)
+    confirm_unchanged()
+    if storage and storage.read(0, min(4, storage.size)) == b"root":
+        unless_surprised(check_file, storage)
+    text = " ".join(re.split(r"\sin file|\sfor file path", str(error))[0].split())
+    cause = (
+        f"{type(error).__name__}: {without_secrets(text, storage.address if storage else '')[:200]}"
+    )
+    if isinstance(error, uproot.DeserializationError):
+        return DataError(
+            f"cannot be read: uproot cannot decode one of its records ({cause}). If ROOT cannot "
+            "either, copy it again; otherwise write the tracks as plain branches."
+        )
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return UnexplainedError(
+        f"reading it failed in {frame.f_globals.get('__name__')} ({cause}). Nothing shows that the "
+        "file is at fault, so it is not skipped. Check the installation (pip check), and whether "
+        "ROOT or pyarrow reads the file."
+    )
+
+
+def confirm_unchanged() -> None:
+    """That this thread's latest file is still the one that it opened."""
+    if storage := getattr(_recent, "storage", None):
+        storage.confirm_unchanged()
 
 
 def _opened(location: Location) -> InputFile:
@@ -58,9 +95,10 @@ def _opened(location: Location) -> InputFile:
         storage = remote_storage(location.path, location.patience)
     else:
         storage = LocalStorage(location.path)
-    if storage.size == 0:
+    size, _recent.storage = storage.size, storage
+    if size == 0:
         raise DataError("this file is empty (0 bytes). Copy or produce it again.")
-    magic = storage.read(0, min(4, storage.size))
+    magic = storage.read(0, min(4, size))
     if magic == b"root":
         return RootFile(storage)
     if magic == b"PAR1":
@@ -85,4 +123,4 @@ def open_file(location: Location) -> InputFile:
 
 
 def forget_file() -> None:
-    _recent.key = _recent.file = None
+    _recent.key = _recent.file = _recent.storage = None

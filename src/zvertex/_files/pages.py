@@ -13,13 +13,25 @@ from uproot.const import RNTupleFieldRole
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.samples import offsets_of
 from zvertex._files.inflate import inflate
-from zvertex._files.storage import Storage
+from zvertex._files.storage import Range, Storage, damaged
 from zvertex._types import Array
 
 # By the format's code for a column: its type, and whether its bytes are split into planes.
 _REALS = {0x0C: ("<f4", False), 0x0D: ("<f8", False), 0x18: ("<f4", True), 0x19: ("<f8", True)}
 _INDICES = {0x0E: ("<u4", False), 0x0F: ("<u8", False), 0x1A: ("<u4", True), 0x1B: ("<u8", True)}
-_CHECKSUM = 8
+CHECKSUM = 8  # bytes
+
+
+def place_of(locator: Any) -> Range:
+    return int(locator.offset), int(locator.offset + locator.num_bytes)
+
+
+def verified(record: memoryview, what: str = "a page") -> memoryview:
+    """Without the checksum at its end."""
+    contents, checksum = record[:-CHECKSUM], int.from_bytes(record[-CHECKSUM:], "little")
+    if xxhash.xxh3_64_intdigest(contents) != checksum:
+        raise damaged(f"{what} fails its checksum")
+    return contents
 
 
 class PlainField(NamedTuple):
@@ -60,6 +72,7 @@ def _only_column(ntuple: Any, field_id: int, kinds: dict[int, Any]) -> Any:
     owner = field_id if source is None else source
     columns = [column for column in ntuple.column_records if column.field_id == owner]
     is_plain = len(columns) == 1 and columns[0].type in kinds and not columns[0].first_element_index
+    is_plain = is_plain and columns[0].nbits == 8 * np.dtype(kinds[columns[0].type][0]).itemsize
     # A column that was added in mid-file is missing from the earlier clusters.
     if is_plain and all(columns[0].idx < len(links) for links in ntuple.page_link_list):
         return columns[0]
@@ -82,7 +95,7 @@ def read_field(ntuple: Any, field: PlainField, storage: Storage, start: int, sto
             if counts[-1].min() < 0 or high > sum(
                 p.num_elements for p in links[field.values.idx].pages
             ):
-                raise ValueError("the lists of a cluster overlap")
+                raise damaged("the lists of a cluster overlap")
         spans.append((links, low, high - low))
     values, filled = np.empty(sum(size for *_, size in spans), _REALS[field.values.type][0]), 0
     for links, low, size in spans:
@@ -102,17 +115,12 @@ def _fill(out: Array, column: Any, links: Any, storage: Storage, low: int) -> No
         first += page.num_elements
     if first < low + len(out):
         raise ValueError("a column is shorter than its cluster")
-    ends = [p.locator.offset + p.locator.num_bytes + _CHECKSUM * p.has_checksum for p, _ in wanted]
+    ends = [p.locator.offset + p.locator.num_bytes + CHECKSUM * p.has_checksum for p, _ in wanted]
     stored = storage.read_many(
         [(p.locator.offset, end) for (p, _), end in zip(wanted, ends, strict=True)]
     )
     for (page, first), record in zip(wanted, stored, strict=True):
-        packed, checksum = (
-            memoryview(record)[: page.locator.num_bytes],
-            record[page.locator.num_bytes :],
-        )
-        if checksum and xxhash.xxh3_64_intdigest(packed) != int.from_bytes(checksum, "little"):
-            raise ValueError("a page fails its checksum")
+        packed = verified(memoryview(record)) if page.has_checksum else memoryview(record)
         raw = inflate(packed, page.num_elements * out.itemsize)
         start, stop = max(low - first, 0), min(low + len(out) - first, page.num_elements)
         _decode(raw, column.type, start, out[first + start - low : first + stop - low])

@@ -1,8 +1,10 @@
 """A Parquet file as one tree, whose branches are its columns of numbers."""
 
+import contextlib
 import functools
 import hashlib
 import io
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -15,11 +17,27 @@ import pyarrow.parquet
 from zvertex._arrays.samples import offsets_of
 from zvertex._errors import DataError
 from zvertex._files.blocks import Blocks
-from zvertex._files.storage import Storage
+from zvertex._files.storage import Storage, UnreadableError, damaged
 from zvertex._files.trees import InputFile, Tree
 from zvertex._types import Offsets
+from zvertex._urls import query_digest
 
 _TREE, _FOOTER = "events", 8
+_EVIDENCE = re.compile("checksum|corrupt|deserializ|decompress|inflate failed", re.IGNORECASE)
+
+
+@contextlib.contextmanager
+def _parsing() -> Iterator[None]:
+    """pyarrow raises these two for bytes that break the format."""
+    try:
+        yield
+    except (OSError, pyarrow.ArrowInvalid) as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".")
+        if _EVIDENCE.search(cause):
+            raise damaged(f"its bytes break the format ({cause})") from None
+        raise UnreadableError(
+            f"cannot be read: pyarrow refuses it ({cause}). Write it again."
+        ) from None
 
 
 class _Stream(io.RawIOBase):
@@ -120,9 +138,10 @@ class _Table(Tree):
         edges = self._edges
         first = int(edges.searchsorted(start, "right")) - 1
         groups = list(range(first, edges.searchsorted(stop) if start < stop else first))
-        table = self._tree.file.reader.read_row_groups(
-            groups, column_indices=[branch.place], use_threads=False
-        )
+        with _parsing():
+            table = self._tree.file.reader.read_row_groups(
+                groups, column_indices=[branch.place], use_threads=False
+            )
         stored = table.column(0).slice(start - edges[first], stop - start).combine_chunks()
         return ak.Array(_layout(stored, self._may_be_missing(branch)))
 
@@ -134,9 +153,14 @@ class ParquetFile(InputFile):
         if size < 2 * _FOOTER or ending[4:] != b"PAR1":
             raise DataError("this Parquet file is truncated: its footer is missing. Copy it again.")
         footer = storage.read(max(size - _FOOTER - int.from_bytes(ending[:4], "little"), 0), size)
-        self.identity = f"{hashlib.sha256(footer).hexdigest()} {size} {storage.stamp}"
+        # There is no UUID, and tables of one shape may have the same footer.
+        query = query_digest(storage.address, with_credentials=not storage.stamp)
+        self.identity = f"{hashlib.sha256(footer).hexdigest()} {size} {storage.stamp} {query}"
         self.tree_names = [_TREE]
-        file = pyarrow.parquet.ParquetFile(_Stream(storage), pre_buffer=False)
+        with _parsing():
+            file = pyarrow.parquet.ParquetFile(
+                _Stream(storage), pre_buffer=False, page_checksum_verification=True
+            )
         self._table = _Table(_Opened(file, file.metadata.num_rows), storage, self.identity)
 
     def tree(self, name: str) -> Tree:

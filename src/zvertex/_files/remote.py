@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import contextlib
+import datetime
 import email.utils
 import re
 import ssl
@@ -16,13 +17,15 @@ import fsspec.asyn
 
 from zvertex._errors import DataError, ZvertexError, import_extra
 from zvertex._files.retrying import PassingError, Patience, pause, retrying
-from zvertex._files.storage import Range, Storage, truncated
+from zvertex._files.storage import Range, Storage, changed, damaged, truncated
 from zvertex._urls import without_secrets
 
 _EXTRAS = {"http": ("aiohttp", "http"), "root": ("fsspec_xrootd", "xrootd")}
 _AT_ONCE = 8  # requests in flight for one read
 _LONGEST_REQUEST = 16 << 20  # bytes, so that a failure repeats little
 _POLL_SECONDS = 0.1
+# What file systems call the thing that changes with a file, the better ones first.
+_VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 _NOT_FOUND = "there is no such file on the server, so it was not retried. Check the URL."
 _FORBIDDEN = "the server refuses access ({}), so it was not retried. Check the token or proxy."
 # fsspec-xrootd passes on only the text of XRootD's status.
@@ -34,7 +37,20 @@ def remote_storage(url: str, patience: Patience) -> Storage:
     scheme = url.partition("://")[0].lower()
     if extra := _EXTRAS.get(scheme.removesuffix("s")):
         import_extra(*extra, f"Reading {scheme}:// URLs")
-    return (_Http if scheme in ("http", "https") else _Remote)(url, patience)
+    if scheme in ("http", "https"):
+        from zvertex._files.http import HttpStorage
+
+        return HttpStorage(url, patience)
+    return RemoteStorage(url, patience)
+
+
+def _file_system(url: str, **options: Any) -> tuple[Any, str]:
+    if "::" in url.partition("?")[0] or "::" not in url:
+        system, path = fsspec.core.url_to_fs(url, **options)
+        return system, path
+    # fsspec would take the "::" in the query for a chain of file systems.
+    system, _ = fsspec.core.url_to_fs(url.replace("::", "%3A%3A"), **options)
+    return system, system._strip_protocol(url)
 
 
 @contextlib.contextmanager
@@ -66,10 +82,11 @@ def classified(url: str) -> Iterator[None]:
         ) from None
 
 
-class _Remote(Storage):
+class RemoteStorage(Storage):
     def __init__(self, url: str, patience: Patience) -> None:
-        self._url, self._patience = url, patience
+        self.address, self._patience = url, patience
         self._size: int | None = None
+        self._first: tuple[int, str] | None = None
         self._system: Any = None
         self._has_failed = False
 
@@ -77,12 +94,12 @@ class _Remote(Storage):
         if self._system is None:
             # After a failure, not the shared instance, which may hold a dead handle.
             fresh = {"skip_instance_cache": True} if self._has_failed else {}
-            self._system, self._path = fsspec.core.url_to_fs(self._url, **fresh)
+            self._system, self._path = _file_system(self.address, **fresh)
 
     def _patiently(self, request: Callable[[], Awaitable[Any]]) -> Any:
         def attempt() -> Any:
             try:
-                with classified(self._url):
+                with classified(self.address):
                     self._connect()
                     return _awaited(request())
             except PassingError:
@@ -101,22 +118,36 @@ class _Remote(Storage):
             call = asyncio.to_thread(getattr(self._system, name), self._path, *arguments)
         return await asyncio.wait_for(call, self._patience.timeout)
 
-    async def _ask_size(self) -> int:
-        return int((await self._call("info"))["size"])
+    async def _ask_stamp(self) -> tuple[int, str]:
+        self._system.invalidate_cache()
+        info = await self._call("info")
+        return int(info["size"]), next((str(info[k]) for k in _VERSION_KEYS if info.get(k)), "")
 
     async def _fetch(self, start: int, stop: int) -> bytes:
         return bytes(await self._call("cat_file", start, stop))
 
+    def _size_and_stamp(self) -> tuple[int, str]:
+        first: tuple[int, str] = self._first or self._patiently(self._ask_stamp)
+        self._first, self._size = first, first[0]
+        return first
+
     @property
     def size(self) -> int:
-        if self._size is None:
-            self._size = self._patiently(self._ask_size)
-        assert self._size is not None
-        return self._size
+        return self._size_and_stamp()[0]
+
+    @property
+    def stamp(self) -> str:
+        return self._size_and_stamp()[1]
+
+    def confirm_unchanged(self) -> None:
+        if self._size_and_stamp() != self._patiently(self._ask_stamp):
+            raise changed()
 
     def read_many(self, ranges: Sequence[Range]) -> list[bytes]:
         if (end := max((stop for _, stop in ranges), default=0)) > self.size:
             raise truncated(self.size, end)
+        if any(not 0 <= start <= stop for start, stop in ranges):
+            raise damaged("a record lies outside the file")
         pieces = [
             [(at, min(at + _LONGEST_REQUEST, stop)) for at in range(start, stop, _LONGEST_REQUEST)]
             for start, stop in ranges
@@ -151,46 +182,7 @@ def _awaited(coroutine: Any) -> Any:
         future.cancel()
 
 
-class _Http(_Remote):
-    """On fsspec's session, so that its configuration counts, but with the statuses in view."""
-
-    _whole: bytes | None = None  # from a server that ignores byte ranges
-
-    def _on_failure(self) -> None:
-        """The session drops its dead connections itself."""
-
-    async def _ask_size(self) -> int:
-        await self._fetch(0, 4)
-        return await super()._ask_size() if self._size is None else self._size
-
-    async def _fetch(self, start: int, stop: int) -> bytes:
-        import aiohttp
-
-        if self._whole is not None:
-            return self._whole[start:stop]
-        options, seconds = dict(self._system.kwargs), self._patience.timeout
-        options["headers"] = {**options.get("headers", {}), "Range": f"bytes={start}-{stop - 1}"}
-        options["timeout"] = aiohttp.ClientTimeout(sock_connect=seconds, sock_read=seconds)
-        session = await self._system.set_session()
-        async with session.get(self._system.encode_url(self._path), **options) as answer:
-            if answer.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and start == 0:
-                self._size = 0
-                return b""
-            _check_status(answer.status, answer.headers.get("Retry-After", ""))
-            data: bytes = await answer.read()
-        if sent := re.fullmatch(
-            r"bytes (\d+)-\d+/(\d+|\*)", answer.headers.get("Content-Range", "")
-        ):
-            if int(sent[1]) != start:
-                raise PassingError("the server sent other bytes than were asked for")
-            self._size = self._size if sent[2] == "*" else int(sent[2])
-        elif answer.status == HTTPStatus.OK and self._size in (None, len(data)):
-            self._whole, self._size = data, len(data)
-            return data[start:stop]
-        return data
-
-
-def _check_status(status: int, retry_after: str) -> None:
+def check_status(status: int, retry_after: str) -> None:
     if status < 300:
         return
     answer = f"HTTP {status}"
@@ -208,5 +200,6 @@ def _seconds(retry_after: str) -> float:
     if re.fullmatch(r"[0-9]+(\.[0-9]*)?", retry_after.strip()):
         return float(retry_after)
     with contextlib.suppress(ValueError):
-        return email.utils.parsedate_to_datetime(retry_after).timestamp() - time.time()
+        date = email.utils.parsedate_to_datetime(retry_after)
+        return date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp() - time.time()
     return 0.0

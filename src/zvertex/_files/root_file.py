@@ -6,12 +6,12 @@ from typing import Any
 import uproot
 
 from zvertex._errors import DataError, suggest
+from zvertex._files.pages import CHECKSUM, verified
+from zvertex._files.records import RNTUPLE, TREE_CLASSES, check_record
 from zvertex._files.rntuple import RNTuple
 from zvertex._files.storage import Range, Storage, truncated
 from zvertex._files.trees import InputFile, Tree
 from zvertex._files.ttree import TTree
-
-_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
 
 class _Source(uproot.source.chunk.Source):  # type: ignore[misc]
@@ -20,9 +20,18 @@ class _Source(uproot.source.chunk.Source):  # type: ignore[misc]
     def __init__(self, file_path: str, storage: Storage, **_: Any) -> None:
         super().__init__()
         self._file_path, self._storage, self._num_bytes = file_path, storage, storage.size
+        self.checksummed: set[Range] = set()  # pages, whose checksums uproot ignores
 
     def chunk(self, start: int, stop: int) -> Any:
+        if (start, stop) in self.checksummed:
+            page = verified(memoryview(self._storage.read(start, stop + CHECKSUM)))
+            return self._chunk(start, stop, bytes(page))
         return self.chunks([(start, stop)], queue.Queue())[0]
+
+    def _chunk(self, start: int, stop: int, data: bytes) -> Any:
+        return uproot.source.chunk.Chunk(
+            self, start, stop, uproot.source.futures.TrivialFuture(data)
+        )
 
     def chunks(self, ranges: list[Range], notifications: Any) -> list[Any]:
         ranges = [(int(start), int(stop)) for start, stop in ranges]
@@ -30,8 +39,7 @@ class _Source(uproot.source.chunk.Source):  # type: ignore[misc]
         present = [(a, min(b, self._num_bytes) if a < self._num_bytes else b) for a, b in ranges]
         chunks = []
         for ends, data in zip(ranges, self._storage.read_many(present), strict=True):
-            ready = uproot.source.futures.TrivialFuture(data)
-            chunks.append(uproot.source.chunk.Chunk(self, *ends, ready))
+            chunks.append(self._chunk(*ends, data))
             notifications.put(chunks[-1])
         return chunks
 
@@ -54,7 +62,7 @@ class RootFile(InputFile):
         self._storage, self._directory = storage, header.root_directory
         self._trees: dict[str, Tree] = {}
         classes = self._directory.classnames(cycle=False)
-        self.tree_names = [name for name, kind in classes.items() if kind in _TREE_CLASSES]
+        self.tree_names = [name for name, kind in classes.items() if kind in TREE_CLASSES]
         self._has_early_rntuple = "ROOT::Experimental::RNTuple" in classes.values()
         self.identity = f"{header.hex_uuid} {header.fEND} {storage.stamp}"
 
@@ -78,7 +86,9 @@ class RootFile(InputFile):
             if name.strip("/") not in self._directory:
                 cycles = [key for key in self._directory.keys() if key.startswith(f"{bare};")]  # noqa: SIM118
                 raise DataError(f"there is no cycle {name!r}. Choose from: {', '.join(cycles)}.")
-            opened = self._directory[name.strip("/")]
-            kind = RNTuple if hasattr(opened, "cluster_summaries") else TTree
-            self._trees[name] = kind(opened, self._storage, f"{self.identity} {name}")
+            key = self._directory.key(name.strip("/"))
+            if key.fClassName == RNTUPLE:
+                check_record(self._storage, key.fSeekKey, key.fNbytes)
+            kind = RNTuple if key.fClassName == RNTUPLE else TTree
+            self._trees[name] = kind(key.get(), self._storage, f"{self.identity} {name}")
         return self._trees[name]

@@ -16,7 +16,7 @@ from zvertex._disk.text import read_json, read_text
 from zvertex._errors import DataError, UsageError, warn
 from zvertex._files.filesets import Member, members
 from zvertex._files.retrying import Patience, retrying
-from zvertex._urls import is_url, shown
+from zvertex._urls import is_url, shown, told_apart
 
 _ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
 _PARQUET_NAME = re.compile(r"[^._].*\.(parquet|pq)", re.DOTALL)
@@ -75,6 +75,12 @@ def expand(files: Files, patience: Patience | None = None) -> Sources:
     counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found.files)
     if repeated := [name for name, count in counts.items() if count > 1]:
         warn(f"{repeated[0]} is among the inputs more than once, and is read each time.")
+    labels = zip(found.files, told_apart(found.files), strict=True)
+    if alike := [name for name, label in labels if label != shown(name)]:
+        warn(
+            f"Only the query tells several inputs at {shown(alike[0])} apart. It may hold secrets, "
+            "so messages and outputs give a digest of it, after a #."
+        )
     return found
 
 

@@ -2,14 +2,14 @@
 
 import abc
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from zvertex._errors import DataError, suggest
+from zvertex._errors import DataError, ZvertexError, suggest
 from zvertex._files.blocks import Blocks, SharedSpans, chunk_edges
 from zvertex._files.storage import Storage
 
@@ -19,11 +19,25 @@ def _plain(name: str) -> str:
     return re.sub(r"(\[\w*\])+$", "", name).replace(":", ".")
 
 
+def unless_surprised(read: Callable[..., Any], *arguments: Any) -> Any:
+    """What one of our own decoders gives, or None if it fails without evidence against the file."""
+    try:
+        return read(*arguments)
+    except ZvertexError:
+        raise
+    except Exception:  # uproot has the last word
+        return None
+
+
 class Tree(abc.ABC):
     kind: str
 
     def __init__(self, tree: Any, storage: Storage, identity: str) -> None:
-        self._tree, self._storage, self._spans = tree, storage, SharedSpans(identity)
+        self._tree, self._storage, self._spans = (
+            tree,
+            storage,
+            SharedSpans(f"{storage.address} {identity}"),
+        )
         self._known_blocks: dict[str, Blocks] = {}
         self.n_entries = int(tree.num_entries)
         self._branches: dict[str, Any] = {}

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import uproot
 
-from zvertex._errors import DataError
+from zvertex._errors import DataError, ZvertexError
 from zvertex._files.baskets import read_plain
 from zvertex._files.blocks import Blocks
-from zvertex._files.trees import Tree
+from zvertex._files.offsets import may_lack_offsets, read_lists
+from zvertex._files.packed import interpretation_of
+from zvertex._files.records import check_record
+from zvertex._files.trees import Tree, unless_surprised
 from zvertex._types import Array
 
 
@@ -32,6 +36,12 @@ class _Leaf(NamedTuple):
         return str(dtype.base.name) + "".join(f"[{size}]" for size in dtype.shape)
 
 
+def _not_numbers(branch: Any) -> DataError:
+    return DataError(
+        f"branch {branch.name!r} does not hold plain numbers that uproot knows. Use another."
+    )
+
+
 class TTree(Tree):
     kind = "TTree"
 
@@ -49,11 +59,28 @@ class TTree(Tree):
         if branch.branches:
             child = branch.branches[0].name
             raise DataError(f"{branch.name!r} is a group of branches. Name one, such as {child}.")
-        edges = self._edges(branch)
-        plain = read_plain(branch, self._storage, edges, start, stop) if stop <= edges[-1] else None
+        edges, kind = self._edges(branch), interpretation_of(branch)
+        if isinstance(kind, uproot.interpretation.identify.UnknownInterpretation):
+            raise _not_numbers(branch)
+        plain = unless_surprised(read_plain, branch, kind, self._storage, edges, start, stop)
         if plain is not None:
             return plain
-        return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
+        try:
+            if may_lack_offsets(branch, kind):
+                return read_lists(branch, kind, start, stop)
+            return branch.array(kind, entry_start=start, entry_stop=stop, array_cache=None)
+        except ZvertexError:
+            raise
+        except Exception as error:
+            if isinstance(error.__cause__, uproot.interpretation.objects.CannotBeAwkward):
+                raise _not_numbers(branch) from None
+            unless_surprised(self._check_baskets, branch, start, stop)
+            raise
+
+    def _check_baskets(self, branch: Any, start: int, stop: int) -> None:
+        for _, ends in branch.entries_to_ranges_or_baskets(start, stop):
+            if isinstance(ends, tuple):
+                check_record(self._storage, int(ends[0]), int(ends[1] - ends[0]))
 
     def _edges(self, branch: Any) -> Array:
         if id(branch) not in self._known_edges:

@@ -11,6 +11,7 @@ from zvertex._expressions.evaluate import evaluate
 from zvertex._expressions.resolve import expression
 from zvertex._expressions.syntax import Node
 from zvertex._expressions.values import depth, kind_of, truth_values
+from zvertex._files.storage import UnreadableError
 from zvertex._files.trees import Tree
 
 
@@ -24,6 +25,8 @@ class Values:
     def of(self, flag: str, text: str) -> Any:
         try:
             return self._of_node(expression(text, self._tree), {})
+        except UnreadableError:
+            raise
         except DataError as error:
             raise DataError(f"{flag} {text!r}: {error}") from None
 
@@ -35,6 +38,8 @@ class Values:
             self._of_node(whole, known)
             terms = self._terms(whole, known)
             return [(term, truth_values(self._of_node(term, known))) for term in terms]
+        except UnreadableError:
+            raise
         except DataError as error:
             raise DataError(f"--cut {text!r}: {error}") from None
 
