@@ -52,6 +52,16 @@ def test_the_signal_is_found_with_an_honest_error_and_confidence(found):
         assert ak.mean(found.confidence[half]) == pytest.approx(is_right[half].mean(), abs=0.06)
 
 
+@pytest.mark.parametrize("names", TIERS[1::2], ids=len)
+@pytest.mark.parametrize("window", [0.002, 0.005, 0.02, 0.1, 1e30])
+def test_confidence_is_of_the_window(window, names):
+    found = zvertex.find_all(**tracks(sample(), names), config={"multivertex": {"window": window}})
+    is_right = abs(found.z - sample().truth) < window
+    if window > 1:  # only "none of these vertices" is left, which the ranking cannot place
+        is_right = ak.sum(found.vertices.signal_probability, axis=1)
+    assert ak.mean(found.confidence) == pytest.approx(ak.mean(is_right), abs=0.05)
+
+
 def test_each_tier_adds_something():
     events = sample()
     scores = [
@@ -72,7 +82,8 @@ def test_the_lists_agree_with_each_other(found):
         assert vertices[name][:, 0].tolist() == found[name].tolist()
     assert ak.all(vertices.signal_probability[:, :-1] >= vertices.signal_probability[:, 1:])
     assert ak.all(ak.sum(vertices.signal_probability, axis=1) < 1 + 1e-6)
-    assert ak.all(found.confidence >= vertices.signal_probability[:, 0] - 1e-6)
+    is_precise = found.z_err < 0.05  # the window of 1 mm then holds all but 5e-5 of its pulls
+    assert ak.all((found.confidence > vertices.signal_probability[:, 0] - 1e-4)[is_precise])
     for event, pt in zip(found[:40], events.pt, strict=False):
         owners, pt = np.asarray(event.track_vertex) + 1, np.asarray(pt, float)
         assert np.bincount(owners)[1:].tolist() == event.vertices.n_tracks.tolist()

@@ -130,7 +130,6 @@ def multivertex(
         if m and len(out.signal):
             hint = per_event.hint_z[e], per_event.hint_z_err[e]
             best = ranking.rank(features, event, settings, model.ranking, hint, units, vertices, m)
-            confidence = ranking.confidence_in(event, vertices, m, best, settings.window)
             vertices[V.status, best] = LISTED
             associate(tracks, event, vertices, m, ranges)
             n_vertices = _list(vertices, m, best, sorter)
@@ -142,6 +141,7 @@ def multivertex(
                     _write_vertex(vertices, k, beam, event, out.signal, e)
                 if len(out.vertices):
                     _write_vertex(vertices, k, beam, event, out.vertices, vertex_row + place)
+            confidence = ranking.confidence_in(event, vertices, m, best, settings.window)
             _write_tracks(tracks, event, vertices, sources, out)
             if len(out.association):
                 write_shares(tracks, event, vertices, best, ranges, sources, out.association)

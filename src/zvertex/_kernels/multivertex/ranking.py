@@ -116,6 +116,7 @@ _MAX_EXCESS, _MAX_ETA = 3.0, 3.0  # of ln(error) and |η|: the networks have see
 
 _BLENDING = 4.0  # on the variance of a vertex, which may hold an unresolved neighbour
 _LEAST_HINT_VARIANCE, _MAX_HINT_VARIANCE = 0.01, 1e12  # mm²: for that too, and for float32
+_PULL_SCALE = 0.9106  # gives a Student-t with 4 degrees of freedom a core (1.4826 MAD) of 1
 _WRONG_HINTS = 0.01  # the share of hints taken to say nothing
 
 
@@ -361,13 +362,23 @@ def _either(units: Array) -> Block:
 
 
 @step
-def confidence_in(event: Summary, vertices: Array, m: int, signal: int, window: float) -> float:
-    """The choice is right also when the signal is a neighbour within the window."""
-    confidence = 0.0
-    for k in range(m):
-        is_near = abs(vertices[V.z, k] - vertices[V.z, signal]) <= window
-        confidence += vertices[V.signal_probability, k] * is_near
-    if event.coarseness > 1:  # the right vertex may then be measured outside the window
-        variance = (_BLENDING if m > 1 else 1.0) / vertices[V.information, signal]
-        confidence *= math.erf(window / math.sqrt(2 * variance))
-    return min(confidence, 1.0)
+def confidence_in(event: Summary, vertices: Array, m: int, best: int, window: float) -> float:
+    """The probability that the signal, whichever vertex it is, lies in the window about `best`."""
+    z = vertices[V.z, best] + vertices[V.z_shift, best]
+    blending = _BLENDING if event.coarseness > 1 and m > 1 else 0.0
+    own_error = max(vertices[V.z_err, best], math.sqrt(blending / vertices[V.information, best]))
+    window, inside = min(window, FAR), broadcast(0.0)
+    for k in range(0, m, BLOCK):
+        is_best = fabs(arange(k) - best) < 0.5
+        error = where(is_best, own_error, sqrt(max(blending, 1) / load(vertices, V.information, k)))
+        distance = where(is_best, 0.0, load(vertices, V.z, k) - z)
+        chance = _pull_cdf((window - distance) / error) + _pull_cdf((window + distance) / error)
+        inside += where(arange(k) < m, (chance - 1.0) * load(vertices, V.signal_probability, k), 0)
+    return min(max(total(inside), 0.0), 1.0)
+
+
+@inlined_step
+def _pull_cdf(pull: Block) -> Block:
+    """Vertices' pulls follow a Student-t with 4 degrees of freedom and a core of 1."""
+    sine = pull / sqrt(4 * _PULL_SCALE**2 + pull * pull)
+    return 0.5 + sine * (0.75 - 0.25 * sine * sine)
