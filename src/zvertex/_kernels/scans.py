@@ -99,16 +99,6 @@ def extremes(values: Doubles) -> tuple[float, float]:
     return least, greatest
 
 
-@step
-def first_least(values: Doubles) -> int:
-    """The first index of the least value. Two passes beat one, because the first is vectorised."""
-    least, _ = extremes(values)
-    for i in range(len(values)):
-        if values[i] == least:
-            return i
-    return 0
-
-
 @inlined_step
 def count_below(ordered: Doubles, limit: float) -> int:
     """How many of the ascending values are below `limit`, by a bisection without branches."""
