@@ -94,7 +94,7 @@ def fit_vertex(
             cos, sin, sinh = load(tracks, T.cos, i), load(tracks, T.sin, i), load(tracks, T.sinh, i)
             d0_weight, error = load(tracks, T.d0_weight, i), load(tracks, T.z_err, i)
             # z is taken given d0, which makes the two residuals independent.
-            covariance = load(tracks, T.cov_d0_z0, i)
+            covariance = load(tracks, T.cov_d0_z0, i) * settings.track_error_scale**2
             explained = covariance * covariance * d0_weight
             is_sane = explained < _MAX_CORRELATION**2 * error * error
             slope = where(is_sane, covariance * d0_weight, 0.0)
