@@ -137,6 +137,28 @@ def test_hints(found):
     assert efficiency_and_core(mixed.z[1::2], truth[1::2])[0] > 0.97
 
 
+def two_collisions(first_hardness):
+    random = np.random.default_rng(0)
+    return overlaid(
+        collision(random, 20, -20.0, hardness=first_hardness), collision(random, 15, 9.0)
+    )
+
+
+def test_a_wrong_hint_does_not_outweigh_a_clear_signal():
+    found = zvertex.find_all(**two_collisions(15), hint_z=9.0, hint_z_err=1.0)
+    assert found.z == pytest.approx(-20, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+@pytest.mark.parametrize("origin", [0.0, 5e3])
+@pytest.mark.parametrize("hint", [-20.0, 9.0])
+def test_a_hint_decides_between_like_collisions_wherever_they_are(hint, origin):
+    event = two_collisions(0.6)
+    event["z"] += origin
+    found = zvertex.find_all(**event, hint_z=origin + hint, hint_z_err=1.0)
+    assert found.z == pytest.approx(origin + hint, abs=0.1)
+
+
 @pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
 @pytest.mark.parametrize(("step", "beam_x"), [(0, 0.0), (0.25, 0.0), (0.25, 0.01)])
 def test_the_order_of_tracks_leaves_no_trace(step, beam_x):
