@@ -81,6 +81,7 @@ else:
             return _import_module(f"zvertex.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'zvertex' has no attribute {name!r}")
+        _import_module("zvertex._libraries").check_floors()
         globals()[name] = getattr(_import_module(f"zvertex.{_HOMES[name]}"), name)
         return globals()[name]
 

@@ -1,5 +1,6 @@
 """The direct reader against uproot's own."""
 
+import contextlib
 import importlib.util
 import itertools
 import os
@@ -64,9 +65,21 @@ def branches_of(path):
                     yield tree, branch, theirs
 
 
+def check_bits(tree, branch):
+    """We may refuse them only where uproot fails, or gives lists of the wrong lengths."""
+    try:
+        assert_same(tree._read(branch, 0, tree.n_entries), branch.array())
+    except zvertex.DataError:
+        with contextlib.suppress(ValueError):
+            assert ak.num(branch.array()).tolist() != branch.count_branch.array().tolist()
+
+
 def check_every_branch(path, one_in=1):
     random, n_checked = np.random.default_rng(0), 0
     for tree, name, theirs in itertools.islice(branches_of(path), 0, None, one_in):
+        if name.endswith(".fBits"):  # ROOT adds two bytes for each object that is referred to
+            check_bits(tree, theirs)
+            continue
         if tree.kind == "RNTuple":
             expected = tree._read_by_uproot(theirs, 0, tree.n_entries)
         else:

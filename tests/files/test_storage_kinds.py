@@ -50,6 +50,7 @@ def test_late_fields_after_hadd(chunk_size):
 def test_packed_arrays(name, step):
     tree = opened(EXPECTED / "packed_float_arrays.root")
     assert ak.all(abs(tree.read(name, 3, 40) - ak.Array(Z[3:40])) <= step)
+    assert tree.type_names()[name] in ("Float16_t[]", "Double32_t[]")
     assert ak.all(abs(tree.read("fixed", 3, 40) - ak.Array(Z[3:40])[:, :3]) <= 400 / 2**24)
 
 

@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 
 from zvertex._cli import compare, compile, demo, find, inspect, simulate, study, tune
 from zvertex._errors import UsageError, ZvertexError, ZvertexWarning, printable
+from zvertex._libraries import check_floors
 from zvertex._urls import without_secrets
 from zvertex._version import __version__
 
@@ -68,6 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with _talking_on_stderr(), _terminate_as_interrupt():
         try:
             arguments = build_parser().parse_args(argv or ["--help"])
+            check_floors()
             if (text := arguments.run(arguments)) is not None:
                 print(printable(str(text)), flush=True)
         except ZvertexError as error:

@@ -34,6 +34,8 @@ def inflate(packed: memoryview, size: int) -> Array:
     parts = []
     while len(packed):
         stop = _HEADER + int.from_bytes(packed[3:6], "little")
+        if stop > len(packed):
+            raise damaged("a compressed block is cut off")
         length = int.from_bytes(packed[6:9], "little")
         try:
             parts.append(_block(bytes(packed[:2]), packed[_HEADER:stop], length))

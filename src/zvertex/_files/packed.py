@@ -21,23 +21,32 @@ _MEMBER_IS_FLOAT16 = {9: False, 19: True}  # by ROOT's code for the type of a cl
 _FIXED, _COUNTED = 20, 40  # added to that code for arrays
 
 
-def interpretation_of(branch: Any) -> Any:
-    """uproot's, with the packing as ROOT reads it."""
-    kind, leaves = branch.interpretation, branch.member("fLeaves")
-    if len(leaves) != 1:
-        return kind
-    is_float16, title = _IS_FLOAT16.get(leaves[0].classname), leaves[0].member("fTitle")
-    if leaves[0].classname == "TLeafElement":
-        code = leaves[0].member("fType")
-        if not 0 < code < _COUNTED + _FIXED or code % _FIXED not in _MEMBER_IS_FLOAT16:
-            return kind
-        is_float16, title = _MEMBER_IS_FLOAT16[code % _FIXED], getattr(branch.streamer, "title", "")
-        if code > _COUNTED and branch.member("fType") == 0:  # not within a collection
-            return uproot.AsJagged(_packed(is_float16, title, ()), header_bytes=1)
+def packed_interpretation(branch: Any) -> Any:
+    """As ROOT reads the branch, or None if it is not packed."""
+    leaf, *others = branch.member("fLeaves") or [None]
+    if leaf is None or others or branch.branches:
+        return None
+    if leaf.classname == "TLeafElement":
+        return _of_member(branch, leaf.member("fType"))
+    if leaf.classname not in _IS_FLOAT16:
+        return None
+    title, length = leaf.member("fTitle"), leaf.member("fLen")
+    shape = tuple(map(int, re.findall(r"\[(\d+)\]", title))) or (length,) * (length > 1)
+    item = _packed(_IS_FLOAT16[leaf.classname], title, shape)
+    return item if leaf.member("fLeafCount") is None else uproot.AsJagged(item)
+
+
+def _of_member(branch: Any, code: int) -> Any:
+    if not 0 < code < _COUNTED + _FIXED or code % _FIXED not in _MEMBER_IS_FLOAT16:
+        return None
+    is_float16, title = _MEMBER_IS_FLOAT16[code % _FIXED], getattr(branch.streamer, "title", "")
+    if code > _COUNTED and branch.member("fType") == 0:  # not within a collection
+        return uproot.AsJagged(_packed(is_float16, title, ()), header_bytes=1)
+    kind = branch.interpretation
     is_list = type(kind) is uproot.AsJagged
     item = kind.content if is_list else kind
-    if is_float16 is None or type(item) not in (uproot.AsDtype, AsDouble32, AsFloat16):
-        return kind
+    if type(item) not in (uproot.AsDtype, AsDouble32, AsFloat16):
+        return None
     item = _packed(is_float16, title, item.to_dtype.shape)
     return uproot.AsJagged(item, kind.header_bytes) if is_list else item
 

@@ -12,6 +12,7 @@ from zvertex._files.rntuple import RNTuple
 from zvertex._files.storage import Range, Storage, truncated
 from zvertex._files.trees import InputFile, Tree
 from zvertex._files.ttree import TTree
+from zvertex._libraries import require_rntuples
 
 
 class _Source(uproot.source.chunk.Source):  # type: ignore[misc]
@@ -88,6 +89,7 @@ class RootFile(InputFile):
                 raise DataError(f"there is no cycle {name!r}. Choose from: {', '.join(cycles)}.")
             key = self._directory.key(name.strip("/"))
             if key.fClassName == RNTUPLE:
+                require_rntuples("Reading an RNTuple")
                 check_record(self._storage, key.fSeekKey, key.fNbytes)
             kind = RNTuple if key.fClassName == RNTUPLE else TTree
             self._trees[name] = kind(key.get(), self._storage, f"{self.identity} {name}")

@@ -58,6 +58,9 @@ class Tree(abc.ABC):
     @abc.abstractmethod
     def _blocks(self, branch: Any) -> Blocks: ...
 
+    def _type_name(self, branch: Any) -> str:
+        return str(branch.typename)
+
     def _blocks_of(self, name: str) -> Blocks:
         if name not in self._known_blocks:
             self._known_blocks[name] = self._blocks(self._branch(name))
@@ -71,12 +74,14 @@ class Tree(abc.ABC):
         """The C++ type of each branch, under its shortest unambiguous name."""
         short_names = {path: path.rpartition("/")[2] for path in self._branches}
         return {
-            short if len(self._spellings[short]) == 1 else path: self._branches[path].typename
+            short if len(self._spellings[short]) == 1 else path: self._type_name(
+                self._branches[path]
+            )
             for path, short in short_names.items()
         }
 
     def type_name(self, name: str) -> str:
-        return str(self._branch(name).typename)
+        return self._type_name(self._branch(name))
 
     def short_names(self) -> list[str]:
         return [path.rpartition("/")[2] for path in self._branches]

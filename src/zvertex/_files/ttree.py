@@ -11,7 +11,7 @@ from zvertex._errors import DataError, ZvertexError
 from zvertex._files.baskets import read_plain
 from zvertex._files.blocks import Blocks
 from zvertex._files.offsets import may_lack_offsets, read_lists
-from zvertex._files.packed import interpretation_of
+from zvertex._files.packed import packed_interpretation
 from zvertex._files.records import check_record
 from zvertex._files.trees import Tree, unless_surprised
 from zvertex._types import Array
@@ -53,13 +53,17 @@ class TTree(Tree):
                 for leaf in (_Leaf(branch, leaf.member("fName")) for leaf in leaves):
                     yield f"{prefix}{branch.name}/{leaf.name}", leaf.name, leaf
 
+    def _type_name(self, branch: Any) -> str:
+        packed = None if isinstance(branch, _Leaf) else packed_interpretation(branch)
+        return str((branch if packed is None else packed).typename)
+
     def _read(self, branch: Any, start: int, stop: int) -> Any:
         if isinstance(branch, _Leaf):
             return self._read(branch.branch, start, stop)[branch.field]
         if branch.branches:
             child = branch.branches[0].name
             raise DataError(f"{branch.name!r} is a group of branches. Name one, such as {child}.")
-        edges, kind = self._edges(branch), interpretation_of(branch)
+        edges, kind = self._edges(branch), packed_interpretation(branch) or branch.interpretation
         if isinstance(kind, uproot.interpretation.identify.UnknownInterpretation):
             raise _not_numbers(branch)
         plain = unless_surprised(read_plain, branch, kind, self._storage, edges, start, stop)

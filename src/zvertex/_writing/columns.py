@@ -16,6 +16,7 @@ from zvertex import _checks
 from zvertex._arrays.lists import Lists, joined
 from zvertex._disk.outputs import PathLike, atomic_output
 from zvertex._errors import UsageError, import_extra
+from zvertex._libraries import require_rntuples
 from zvertex._types import Array
 
 FORMATS = ("ttree", "rntuple", "parquet")
@@ -32,6 +33,8 @@ def format_for(path: PathLike, wanted: str | None) -> str:
     chosen = _checks.choice("format", wanted or by_name, FORMATS)
     if chosen == "parquet":
         import_extra("pyarrow.parquet", "parquet", "Parquet output")
+    if chosen == "rntuple":
+        require_rntuples("RNTuple output")
     return chosen
 
 
@@ -81,6 +84,7 @@ def write_table(
 
     `counter` names the branch of a TTree that holds the lengths of a column of lists.
     """
+    format_for(path, file_format)
     with atomic_output(path, force=force) as partial:
         if file_format == "parquet":
             _write_parquet(partial, blocks, metadata)
@@ -105,7 +109,10 @@ def write_table(
 @contextlib.contextmanager
 def new_root_file(path: Path) -> Iterator[Any]:
     compression = uproot.ZLIB(1)
-    compression.library = "deflate"  # the same format in less than half the time
+    with contextlib.suppress(ImportError):
+        import deflate  # noqa: F401
+
+        compression.library = "deflate"  # the same format in less than half the time
     # As a stream, because uproot would parse the name.
     with path.open("w+b") as stream, uproot.recreate(stream, compression=compression) as file:
         yield file
