@@ -22,6 +22,7 @@ from zvertex._types import Array
 FORMATS = ("ttree", "rntuple", "parquet")
 METADATA_KEY = "zvertex"
 _LOAD_PER_ROW, _LOAD_PER_BLOCK = 10, 300_000  # the last block is written while the workers idle
+_RECORD = ":"  # before a counter's name, it gives a name that no column has
 
 Block = Mapping[str, Any]
 
@@ -84,7 +85,7 @@ def write_table(
 
     `counter` names the branch of a TTree that holds the lengths of a column of lists.
     """
-    format_for(path, file_format)
+    format_for(path, file_format)  # refuses one whose library is missing or too old
     with atomic_output(path, force=force) as partial:
         if file_format == "parquet":
             _write_parquet(partial, blocks, metadata)
@@ -95,15 +96,30 @@ def write_table(
                 columns = {
                     k: v.to_awkward() if isinstance(v, Lists) else v for k, v in block.items()
                 }
+                if file_format == "ttree":
+                    columns = _by_counter(columns, counter)
                 if tree is None:
                     types = {key: ak.type(column).content for key, column in columns.items()}
                     if file_format == "ttree":
-                        tree = file.mktree(name, types, counter_name=counter)
+                        tree = file.mktree(
+                            name,
+                            types,
+                            counter_name=lambda k: k[1:] if k[0] == _RECORD else counter(k),
+                            field_name=lambda _, inner: inner,
+                        )
                     else:
                         tree = file.mkrntuple(name, types)
                 if len(next(iter(columns.values()))):
                     tree.extend(columns)
             file[METADATA_KEY] = json.dumps(metadata(), allow_nan=False)
+
+
+def _by_counter(columns: Block, counter: Callable[[str], str]) -> dict[str, Any]:
+    """Lists that share a counter as one list of records, the only way for uproot up to 5.7.1."""
+    groups: dict[str, dict[str, Any]] = {}
+    for name, column in columns.items():
+        groups.setdefault(_RECORD + counter(name) if column.ndim > 1 else name, {})[name] = column
+    return {k: ak.zip(group) if k[0] == _RECORD else group[k] for k, group in groups.items()}
 
 
 @contextlib.contextmanager
