@@ -13,7 +13,7 @@ import zvertex
 from zvertex._batch.find_files import FindSummary
 from zvertex._batch.keywords import Options
 from zvertex._cli.main import build_parser
-from zvertex._finders.one_event import Vertex
+from zvertex._finders.compiled import Vertex
 from zvertex._finders.registry import all_methods
 from zvertex._scoring.signal import Difference, Scores
 from zvertex._scoring.vertices import VertexScores

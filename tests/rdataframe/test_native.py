@@ -16,7 +16,7 @@ from zvertex._rdataframe.native import function_of, outputs_of
 
 
 def one_by_one(finder, tracks, extras):
-    function, outputs = function_of(finder).ctypes, outputs_of(finder, extras)
+    function, outputs = function_of(finder, True).ctypes, outputs_of(finder, extras)
     found = {output.name: [] for output in outputs.columns}
     for at in range(len(tracks)):
         event = tracks.take(slice(at, at + 1))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from zvertex._arrays.lists import Column, Lists
+from zvertex._arrays.quantities import ESSENTIAL, FOR_THE_BEAM
 from zvertex._arrays.tracks import Tracks
 from zvertex._types import Array, Doubles, Offsets
 
@@ -16,9 +17,13 @@ class Needs:
     required: tuple[str, ...] = ()
     references: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    beam: bool = False  # whether the tracks will be referred to the beam
+
+    def insists_on(self, name: str) -> bool:
+        return name in ESSENTIAL or name in self.if_present or name in self.required
 
     def wants(self, name: str) -> bool:
-        return name in ("z", "pt") or name in self.if_present or name in self.required
+        return self.insists_on(name) or (self.beam and name in FOR_THE_BEAM)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Origin:
     momentum_unit: str = "GeV"
     length_scale: float = 1.0
     length_is_known: bool = False
+    has_fitted_beam: bool = False  # the beam that its events come with is from a sample of them
 
 
 ARRAYS = Origin()
@@ -46,6 +52,7 @@ class Events:
     selected: Array | None = None  # false where a cut has removed the whole event
     survivors: Lists | None = None  # for each track of the input, whether the cuts have left it
     origin: Origin = ARRAYS
+    unread: tuple[str, ...] = ()  # why quantities that only the beam needs could not be read
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -76,4 +83,5 @@ class Events:
             None if self.selected is None else self.selected[events],
             None if self.survivors is None else self.survivors[events],
             self.origin,
+            self.unread,
         )

@@ -83,8 +83,12 @@ _ROWS = (
     Quantity(
         "hint_z_err", Per.EVENT, Unit.LENGTH, "its error, in the file's unit like all lengths"
     ),
-    Quantity("beam_x", Per.EVENT, Unit.LENGTH, "the beam's x in the frame of d0 (default: 0)"),
+    Quantity("beam_x", Per.EVENT, Unit.LENGTH, "the beam's x at z = 0, in the frame of d0"),
     Quantity("beam_y", Per.EVENT, Unit.LENGTH, "the beam's y"),
+    Quantity("beam_slope_x", Per.EVENT, Unit.NONE, "the beam's dx/dz, in radians"),
+    Quantity("beam_slope_y", Per.EVENT, Unit.NONE, "the beam's dy/dz"),
+    Quantity("origin_x", Per.EVENT, Unit.LENGTH, "the x that d0 is measured from, if it is not 0"),
+    Quantity("origin_y", Per.EVENT, Unit.LENGTH, "the y that d0 is measured from"),
     Quantity(
         "truth",
         Per.SCORE,
@@ -108,3 +112,6 @@ def names_per(*kinds: Per) -> tuple[str, ...]:
 
 
 FOR_FINDERS = names_per(Per.TRACK, Per.EVENT)
+BEAM_LINE = ("beam_x", "beam_y", "beam_slope_x", "beam_slope_y")
+# Every method's tracks are referred to the beam first. These are what that takes.
+FOR_THE_BEAM = ("eta", "phi", "d0", "d0_err", *BEAM_LINE, "origin_x", "origin_y")

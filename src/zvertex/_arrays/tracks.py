@@ -1,6 +1,6 @@
 """What a finder gets: the tracks of many events, as flat columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from zvertex._arrays.lists import picked_rows
 from zvertex._arrays.quantities import QUANTITIES, Per
-from zvertex._arrays.samples import as_floats, as_samples
+from zvertex._arrays.samples import as_floats, as_samples, offsets_of
 from zvertex._errors import DataError
 from zvertex._types import Array, Offsets
 
@@ -39,6 +39,9 @@ class Tracks:
     def get(self, name: str) -> Array | None:
         return self.columns.get(name)
 
+    def per_track(self) -> dict[str, Array]:
+        return {name: column for name, column in self.columns.items() if _is_per_track(name)}
+
     @property
     def counts(self) -> Offsets:
         return np.diff(self.offsets)
@@ -48,6 +51,13 @@ class Tracks:
         offsets, rows = picked_rows(self.offsets, events)
         columns = {k: v[rows if _is_per_track(k) else events] for k, v in self.columns.items()}
         return Tracks(offsets, **columns)
+
+
+def joined_tracks(parts: Sequence[Tracks]) -> Tracks:
+    """End to end, with the quantities that all have."""
+    names = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in names}
+    return Tracks(offsets_of(np.concatenate([part.counts for part in parts])), **columns)
 
 
 def _rebuilt(offsets: Offsets, columns: Mapping[str, Array]) -> Tracks:

@@ -89,7 +89,7 @@ def find_files(
     sources = expand(files, running.patience)
     others = [config if isinstance(config, str | os.PathLike) else None, request.own_layout]
     protected = [*sources.all_paths(), *filter(None, others)]
-    share, needs = running.share, Needs(if_present=finder.entry.reads, keep=keep)
+    share, needs = running.share, Needs(if_present=finder.entry.reads, keep=keep, beam=True)
     if output is not None:
         check_output(output, force=force, inputs=protected)
         usual_store = store_beside(output)

@@ -15,16 +15,19 @@ from zvertex._batch.store import Store
 from zvertex._disk.outputs import PathLike
 from zvertex._errors import warn
 from zvertex._files.local import stamp_of
-from zvertex._urls import is_url, shown
+from zvertex._urls import is_url, told_apart
 
 _LONGEST_STEM = 200  # bytes
+# URLs that differ only in their query end in "#" and a digest of it.
+_ENDING = re.compile(r"(?:\.(?:root|parquet|pq))?(?:(#)(?=[0-9a-f]{12}$)|$)")
 _log = logging.getLogger("zvertex")
 
 
 def paths_in(folder: PathLike, inputs: list[str], ending: str) -> list[Path]:
     """Each input's base name, after as many of its folders as tell it from the others."""
-    places = [shown(name) if is_url(name) else os.path.abspath(name) for name in inputs]
-    parts = [re.split(r"[/\\]+", re.sub(r"\.(root|parquet|pq)$", "", place)) for place in places]
+    labels = zip(inputs, told_apart(inputs), strict=True)
+    places = [label if is_url(name) else os.path.abspath(name) for name, label in labels]
+    parts = [re.split(r"[/\\]+", _ENDING.sub(lambda m: "_" * bool(m[1]), p)) for p in places]
     depths = [1] * len(parts)
     while True:
         stems = ["_".join(p[-depth:]).lstrip("._") for p, depth in zip(parts, depths, strict=True)]

@@ -33,6 +33,10 @@ class Options(TypedDict, total=False):
     hint_z_err: str | float | None
     beam_x: str | float | None
     beam_y: str | float | None
+    beam_slope_x: str | float | None
+    beam_slope_y: str | float | None
+    origin_x: str | float | None
+    origin_y: str | float | None
     truth: str | None
     weight: str | None
     true_vertex_z: str | None

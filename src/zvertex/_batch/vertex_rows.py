@@ -14,8 +14,9 @@ from zvertex._batch.chunks import DOUBTS, Result, packed
 from zvertex._batch.inputs import Input
 from zvertex._doubts.vertices import found_at_a_sentinel
 from zvertex._errors import DataError, UsageError
-from zvertex._finders.extras import EXTRAS
+from zvertex._finders.extras import EXTRAS, OPTIONAL_COLUMNS
 from zvertex._finders.finder import Finder
+from zvertex._kernels.beam import FITTED, GIVEN
 from zvertex._writing.columns import Block, column_name
 
 N_SELECTED = "_n_selected"
@@ -35,7 +36,10 @@ class FindJob:
                 values = np.full(len(events.survivors.values), if_cut, found[name].values.dtype)
                 values[events.survivors.values] = found[name].values
                 found[name] = Lists(events.survivors.offsets, values)
-        doubts = finder.entry.doubts(tracks, finder.settings) if len(events) else []
+        sources = found["beam_source"]
+        doubts = finder.doubts(tracks, events.origin, sources) if len(events) else []
+        if events.origin.has_fitted_beam:
+            sources[sources == GIVEN] = FITTED
         n_selected = len(events) if events.selected is None else events.selected.sum()
         return {
             **found,
@@ -67,6 +71,7 @@ class RowNames:
                 k for k, v in self.block(job.of_no_events(), {}, "").items() if isinstance(v, Lists)
             ]
             taken |= {*lists, *map(self.counter, lists)}
+        taken -= {prefix + name for name in OPTIONAL_COLUMNS}
         for text in keep:
             if (name := column_name(text)) in taken:
                 raise UsageError(

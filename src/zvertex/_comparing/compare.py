@@ -50,7 +50,7 @@ def compare(
     job = CompareJob(tuple(Finder(name, settings.settings(name)) for name in names), window)
     reads = [*(name for f in job.finders for name in f.entry.reads), *weight_if_any(source)]
     reads += names_per(Per.VERTEX)
-    with open_batch(source, Needs(tuple(reads), ("truth",), texts), options) as batch:
+    with open_batch(source, Needs(tuple(reads), ("truth",), texts, beam=True), options) as batch:
         gathered = Gathered(batch, job, [*names, *labels])
         if not gathered.n_events:
             raise DataError(

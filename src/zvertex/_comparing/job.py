@@ -7,8 +7,10 @@ import numpy as np
 
 from zvertex._arrays.events import Events
 from zvertex._arrays.lists import Lists
+from zvertex._arrays.tracks import Tracks
 from zvertex._batch.chunks import DOUBTS, Result, packed
 from zvertex._doubts.vertices import found_at_a_sentinel
+from zvertex._finders.beam import OnBeam
 from zvertex._finders.finder import Finder, usable_counts
 from zvertex._scoring.pairing import TrueVertices, length_fault, pair
 from zvertex._scoring.signal import is_right
@@ -44,19 +46,24 @@ class CompareJob:
             return fault
         tracks, true = events.tracks, TrueVertices.of(events)
         counts = usable_counts(tracks).astype(np.int32)
-        first_event = tracks.take(np.arange(min(len(tracks), 1)))
+        placed: dict[float, OnBeam] = {}  # by the beam's width
         positions, seconds, doubts = [], [], []
         result: Result = {}
         lists: dict[str, Lists] = {}
         for finder in self.finders:
             method = finder.entry
             extras = (_VERTICES,) if true is not None and _lists_vertices(finder) else ()
-            method.run(first_event, finder.settings, 1, extras)  # keeps compiling out of the timing
+            if (width := finder.beam_width) not in placed:
+                placed[width] = finder.on_beam(tracks)
+            moved = placed[width].tracks
+            # This keeps compiling out of the timing.
+            method.run(moved.take(slice(1)), finder.settings, 1, extras)
             began = time.thread_time()
-            found = method.run(tracks, finder.settings, 1, extras)
+            found = method.run(moved, finder.settings, 1, extras)
             seconds.append(time.thread_time() - began)
             positions.append(found["z"])
-            doubts += method.doubts(tracks, finder.settings)
+            if finder is self.finders[0] or "d0" in method.reads:
+                doubts += finder.doubts(tracks, events.origin, placed[width].sources)
             claims = (claim for claim in ("z_err", "confidence") if claim in method.columns)
             result |= {f"{claim} of {method.name}": found[claim] for claim in claims}
             if extras:
@@ -74,7 +81,7 @@ class CompareJob:
                 result |= {f"{k} of {name}": v for k, v in pair(z, true)._asdict().items()}
         return {
             **result,
-            **self._to_show(events, shown, lists),
+            **self._to_show(next(iter(placed.values())).tracks.take(shown), shown, lists),
             DOUBTS: packed([found_at_a_sentinel(positions[0], tracks, events.origin), *doubts]),
             "z": np.array([*positions, *events.references.values()]),
             "truth": events.truth,
@@ -85,8 +92,7 @@ class CompareJob:
             "n_without_truth": np.array(np.count_nonzero(~known)),
         }
 
-    def _to_show(self, events: Events, shown: Array, lists: dict[str, Lists]) -> Result:
-        tracks = events.tracks.take(shown)
+    def _to_show(self, tracks: Tracks, shown: Array, lists: dict[str, Lists]) -> Result:
         result = {f"shown of {name}": z[shown] for name, z in lists.items()}
         for finder in filter(_lists_vertices, self.finders):
             if finder.method not in lists:

@@ -6,7 +6,7 @@ import warnings
 import awkward as ak
 import numpy as np
 
-from zvertex._arrays.quantities import QUANTITIES, Per, names_per
+from zvertex._arrays.quantities import FOR_FINDERS, QUANTITIES, Per, names_per
 from zvertex._comparing.compare import compare
 from zvertex._errors import ZvertexWarning
 from zvertex._finders.finder import Finder
@@ -34,7 +34,7 @@ def exercise(method: Method) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZvertexWarning)
         for z_type, pt_type in itertools.product(_TYPES, repeat=2):
-            given = {name: _column(toy, name) for name in ("z", *_TRUTH, *method.reads)}
+            given = {name: _column(toy, name) for name in ("z", *_TRUTH, *FOR_FINDERS)}
             given = {name: ak.values_astype(values, z_type) for name, values in given.items()}
             given["pt"] = ak.values_astype(toy.pt, pt_type)
             essential = {name: given[name] for name in ("z", "pt")}

@@ -6,11 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from zvertex._arrays.lists import joined
-from zvertex._arrays.samples import offsets_of
-from zvertex._arrays.tracks import Tracks
+from zvertex._arrays.tracks import Tracks, joined_tracks
 from zvertex._doubts.doubt import Doubt
 from zvertex._doubts.tracks import ENOUGH_EVENTS, Glance
 from zvertex._errors import users_frame, warn
@@ -60,8 +56,7 @@ class Site:
         if turn < ENOUGH_EVENTS - 1:
             return tracks if turn == 0 else None
         held, self.held = self.held, []
-        columns = {name: joined([t.columns[name] for t in held]) for name in held[0].columns}
-        return Tracks(offsets_of(np.concatenate([t.counts for t in held])), **columns)
+        return joined_tracks(held)
 
 
 _sites: dict[tuple[str, int], Site] = {}

@@ -13,4 +13,6 @@ def event_doubts(events: Events) -> list[Doubt]:
         glance, origin = Glance(events.tracks), events.origin
         vertices = {"truth": events.numbers("truth"), **events.references}
         found = (vertex_doubt(k, z, glance, origin) for k, z in vertices.items() if z is not None)
-        return [*track_doubts(glance, origin), *filter(None, found)]
+        doubts = [*track_doubts(glance, origin), *filter(None, found)]
+    unread = (f"The beam may be neither checked nor used: {why}" for why in events.unread)
+    return [*doubts, *(Doubt("unused beam", text) for text in unread)]

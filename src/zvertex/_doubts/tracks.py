@@ -16,7 +16,6 @@ _LEAST_PT, _HIGHEST_PT = 0.02, 150.0  # GeV, for the median
 _LEAST_SPREAD, _WIDEST_SPREAD, _LARGEST_ERROR = 12.0, 250.0, 10.0  # mm
 _CM_SPREAD, _M_SPREAD, _TINIEST_ERROR = (2.5, 8.0), (0.02, 0.08), 5e-4  # the LHC's, misread
 _TRACKS_FOR_ERRORS = 3000
-_OFF_THE_AXIS = 0.05  # mm
 
 
 class Glance:
@@ -75,7 +74,9 @@ def track_doubts(glance: Glance, origin: Origin) -> list[Doubt]:
     lengths = _length(glance, origin) or _large_errors(glance, origin)
     found = (
         _momentum(glance, origin),
-        lengths or _small_errors(glance.tracks, origin),
+        # With φ, the finder looks at the errors once the tracks are referred to the beam.
+        lengths
+        or (None if "phi" in glance.tracks.columns else small_errors(glance.tracks, origin)),
         None if glance.sentinel is None else sentinel_doubt(glance.sentinel, origin),
     )
     return [doubt for doubt in found if doubt]
@@ -137,13 +138,10 @@ def _large_errors(glance: Glance, origin: Origin) -> Doubt | None:
     )
 
 
-def _small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
+def small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
     """Most of the tracks that crowd around the hardest should be within their errors of it."""
     if (errors := tracks.get("z_err")) is None:
         return None
-    beam = (tracks.columns.get(name, tracks.z[:0])[:100] for name in ("beam_x", "beam_y"))
-    if any((np.abs(place) > _OFF_THE_AXIS).any() for place in beam):
-        return None  # z is then taken beside the vertex, and scatters with the direction
     n_events = max(int(tracks.offsets.searchsorted(_TRACKS_FOR_ERRORS)), 4)
     # A second, longer look before speaking up, since one displaced track can mislead the first.
     for count in (n_events, 20 * n_events):

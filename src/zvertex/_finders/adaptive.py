@@ -1,7 +1,7 @@
 """The adaptive finder as a method: its settings, its candidates and their tracks."""
 
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,10 +14,9 @@ from zvertex._arrays.lists import Lists
 from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
-from zvertex._errors import DataError, UsageError
-from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column, read_only
+from zvertex._errors import UsageError
 from zvertex._finders.method import Columns, Method
-from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column
 from zvertex._finders.parameters import (
     TIES,
     Parameter,
@@ -26,12 +25,12 @@ from zvertex._finders.parameters import (
     share,
     weight_parameters,
 )
+from zvertex._jit import by_address
 from zvertex._kernels.adaptive.features import FEATURES
-from zvertex._kernels.adaptive.find import COLUMNS, CONFIDENCE, N_COLUMNS, Z_ERR, Z, adaptive
+from zvertex._kernels.adaptive.find import COLUMNS, N_COLUMNS, Z, adaptive
 from zvertex._kernels.adaptive.members import associate
 from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
 from zvertex._types import Array, Doubles
-from zvertex.estimators._in_numba import as_doubles, can_raise, one_event
 
 # Written by scripts/derive_defaults.py.
 DEFAULTS_FILE = Path(__file__).with_name("adaptive_defaults.json")
@@ -144,29 +143,12 @@ class AdaptiveMethod(Method):
             found["association"] = Lists(tracks.offsets, shares)
         return found
 
-    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
-        numbers, n_candidates, coefficients = kernel_arguments(settings)
-        count, find = uncacheable(n_candidates), by_address(adaptive)
-
-        def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
-            errors = np.empty(0) if z_err is None else as_doubles(z_err)
-            fits = z_err is None or len(errors) == len(z)
-            if not fits and can_raise():
-                raise DataError("z and z_err have different lengths.")
-            offsets, zs, pts = one_event(z, pt, fits)
-            out = np.empty((1, 1, N_COLUMNS))
-            tracks = (offsets, read_only(zs), read_only(pts), read_only(errors), numbers)
-            find((*tracks, int(count[0]), coefficients.copy(), out))
-            return Vertex(out[0, 0, Z], out[0, 0, Z_ERR], out[0, 0, CONFIDENCE])
-
-        return find_vertex
-
-    def filler(self, settings: Settings) -> Filler:
+    def for_one_event(self, settings: Settings) -> EventFunction:
         constants, n_candidates, coefficients = kernel_arguments(settings)
         find, find_members = by_address(adaptive), by_address(associate)
         places = tuple(COLUMNS.index(name) for name in self.columns)
 
-        def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
+        def find_in(event: EventTable, numbers: Doubles, lists: Doubles) -> int:
             z, pt = column(event, ROWS.z), column(event, ROWS.pt)
             tracks = (event.offsets, z, pt, column(event, ROWS.z_err), constants)
             out = np.empty((1, n_candidates if len(lists) else 1, N_COLUMNS))
@@ -183,4 +165,4 @@ class AdaptiveMethod(Method):
                 n += 1
             return n
 
-        return fill
+        return find_in

@@ -1,49 +1,179 @@
 """Any method as a compiled function of one event."""
 
+import ctypes
 import functools
 import json
-import sys
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-from numba.core.registry import CPUDispatcher
+import numpy as np
+from numba import literal_unroll
 
 from zvertex._arrays.cpp import viewed
+from zvertex._arrays.events import ARRAYS
+from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, Per, names_per
+from zvertex._arrays.tracks import Tracks, joined_tracks
+from zvertex._doubts.calls import Site
+from zvertex._doubts.tracks import ENOUGH_EVENTS
+from zvertex._errors import DataError
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
-from zvertex._finders.one_event import Vertex
-from zvertex._finders.registry import DEFAULT_METHOD, method_named
-from zvertex._kernels.jit import IS_PLAIN
+from zvertex._finders.one_event import ROWS, EventTable, column
+from zvertex._finders.registry import DEFAULT_METHOD
+from zvertex._jit import allocating_step, by_address, can_raise, dispatcher, step
+from zvertex._kernels.events import first_negative
+
+_N_ROWS, _N_TRACK_ROWS = len(FOR_FINDERS), len(names_per(Per.TRACK))
+
+
+class Vertex(NamedTuple):
+    z: float
+    z_err: float
+    confidence: float
 
 
 def compile_finder(
     method: str = DEFAULT_METHOD, config: ConfigLike = None
 ) -> Callable[..., Vertex]:
-    """A function `(z, pt, z_err=None)` of one event, for event loops. Make it once, outside them.
+    """A function `(z, pt, z_err=None, ...)` of one event, for event loops. Make it outside them.
+
+    It takes the quantities of `find`: `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0` and `charge` of the
+    tracks, and `hint_z`, `hint_z_err`, `beam_x`, `beam_y`, `beam_slope_x` and `beam_slope_y`.
 
     It returns a named tuple of `z`, `z_err` and `confidence`, the last two NaN if the method has
     none. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
     and from Python on numpy arrays or PyROOT's vectors, where it costs far less than `find`.
     """
-    return _compiled(method, json.dumps(Finder.of(method, config).settings))
+    function, watch = _compiled(json.dumps(Finder.of(method, config).as_config()), method)
+    watch.begin()
+    return function
 
 
-class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
-    """What `numba.njit` makes, but from Python it takes PyROOT's vectors too."""
+class _BeamWatch:
+    """Compiled code cannot warn, so it shows a few events to Python, which can."""
 
-    def __call__(self, /, *arrays: Any, **named: Any) -> Any:
-        if "ROOT" in sys.modules:
-            arrays = tuple(map(viewed, arrays))
-            named = named and {name: viewed(values) for name, values in named.items()}
-        return CPUDispatcher.__call__(self, *arrays, **named)
+    def __init__(self, finder: Finder) -> None:
+        self._finder = finder
+        # Compiled code reaches a strided array by its address, so it sees changes, and numba will
+        # not cache it. A loop with `cache=True` would silently keep the settings of its first run.
+        self.wanted = np.zeros(4, np.int64)[::2]  # so many more events; so many more odd ones
+        self.show = ctypes.CFUNCTYPE(None, *[ctypes.c_size_t] * 3)(self._look)
+
+    def begin(self) -> None:
+        self._site, self.wanted[:] = Site(None), ENOUGH_EVENTS
+        self._events: list[Tracks] = []
+
+    def _look(self, table: int, width: int, lengths: int) -> None:
+        rows = np.ctypeslib.as_array((ctypes.c_double * width * _N_ROWS).from_address(table))
+        sizes = (ctypes.c_int64 * _N_ROWS).from_address(lengths)
+        given = {name: rows[at, : sizes[at]].copy() for at, name in enumerate(FOR_FINDERS)}
+        event = Tracks(np.array([0, sizes[0]]), **{k: v for k, v in given.items() if len(v)})
+        is_odd = self.wanted[0] <= 0
+        self.wanted[int(is_odd)] -= 1
+        if not is_odd:
+            self._events.append(event)
+        if is_odd or len(self._events) in (1, ENOUGH_EVENTS):
+            seen = event if is_odd else joined_tracks(self._events)
+            self._site.say(self._finder.beam_doubts(seen, ARRAYS))
+        if self._site.said:
+            self.wanted[:] = 0
+
+
+@step
+def _put_tracks(event: EventTable, row: int, values: Any) -> bool:
+    """From anything indexable: an array, a list, or one event of an awkward array."""
+    if values is None:
+        return True
+    if len(values) != event.offsets[1]:
+        return False
+    out = event.table[row]
+    for i in range(len(values)):
+        value = values[i]
+        out[i] = np.nan if value is None else value
+    event.lengths[row] = len(values)
+    return True
+
+
+@step
+def _put_number(event: EventTable, row: int, value: Any) -> None:
+    event.table[row, 0], event.lengths[row] = np.nan, 1
+    if value is not None:
+        event.table[row, 0] = value
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(method: str, settings_text: str) -> Callable[..., Vertex]:
-    settings = json.loads(settings_text)
-    function = method_named(method).for_one_event(settings)
-    finder: Any = function if IS_PLAIN else _Dispatcher(function, targetoptions={"nopython": True})
-    # Pickled by its settings. numba would send the code, which loses the cache of the kernels and
-    # the stride of `uncacheable`.
-    finder.__reduce_ex__ = lambda _: (compile_finder, (method, {method: settings}))
-    return cast(Callable[..., Vertex], finder)
+def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _BeamWatch]:
+    config = json.loads(config_text)
+    finder = Finder.of(method, config)
+    plain, on_beam = (allocating_step(finder.for_one_event(beam)) for beam in (False, True))
+    is_read = tuple(name in (*ESSENTIAL, *finder.reads) for name in FOR_FINDERS)
+    names, watch = finder.numbers, _BeamWatch(finder)
+    wanted, show, find_negative = watch.wanted, watch.show, by_address(first_negative)
+    # The last number stays NaN, for the methods that lack a field.
+    n_numbers, source = len(names) + 1, names.index("beam_source")
+    places = tuple(names.index(name) if name in names else -1 for name in Vertex._fields)
+
+    @allocating_step
+    def table_of(per_track: Any, per_event: Any) -> EventTable:
+        n, offsets = len(per_track[0]), np.zeros(2, np.int64)
+        event = EventTable(offsets, np.empty((_N_ROWS, max(n, 1))), np.zeros(_N_ROWS, np.int64))
+        offsets[1], row, fits = n, 0, True
+        for values in literal_unroll(per_track):
+            if is_read[row]:
+                fits &= _put_tracks(event, row, values)
+            row += 1
+        for value in literal_unroll(per_event):
+            _put_number(event, row, value)
+            row += 1
+        has_negative = find_negative((column(event, ROWS.pt),)) >= 0
+        if not fits and can_raise():
+            raise DataError("z and another of the tracks' quantities have different lengths.")
+        if has_negative and can_raise():
+            raise DataError("A weight or pT is negative. Cut it away.")
+        if has_negative or not fits:  # an event without tracks gives NaN
+            offsets[1] = 0
+            event.lengths[:_N_TRACK_ROWS] = 0
+        return event
+
+    def find_vertex(
+        z: Any,
+        pt: Any,
+        z_err: Any = None,
+        eta: Any = None,
+        phi: Any = None,
+        d0: Any = None,
+        d0_err: Any = None,
+        cov_d0_z0: Any = None,
+        charge: Any = None,
+        hint_z: Any = None,
+        hint_z_err: Any = None,
+        beam_x: Any = None,
+        beam_y: Any = None,
+        beam_slope_x: Any = None,
+        beam_slope_y: Any = None,
+    ) -> Vertex:
+        # In the order of the table of quantities. No result here depends on the origin.
+        event = table_of(
+            (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge),
+            (hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, None, None),
+        )
+        numbers, no_lists = np.empty(n_numbers), np.empty((0, 0))
+        numbers[-1] = np.nan
+        # numba drops the other branch, so that the beam's kernels are compiled only for a beam.
+        if (
+            phi is None
+            and beam_x is None
+            and beam_y is None
+            and beam_slope_x is None
+            and beam_slope_y is None
+        ):
+            plain(event, numbers, no_lists)
+        else:
+            on_beam(event, numbers, no_lists)
+        is_shown = wanted[0] > 0 or (wanted[1] > 0 and numbers[source] != 0)
+        if is_shown and event.offsets[1] and (event.lengths[ROWS.phi] or numbers[source]):
+            show(event.table.ctypes.data, event.table.shape[1], event.lengths.ctypes.data)
+        return Vertex(numbers[places[0]], numbers[places[1]], numbers[places[2]])
+
+    compiled = dispatcher(find_vertex, viewed, (compile_finder, (method, config)))
+    return cast(Callable[..., Vertex], compiled), watch

@@ -17,3 +17,5 @@ EXTRAS = {
     "vertices": Extra(stem="vertex"),
     "track_vertex": Extra(if_cut=-1),
 }
+# These give way to a user's column of the same name, which earlier releases accepted.
+OPTIONAL_COLUMNS = frozenset(("used_beam_x", "used_beam_y", "beam_source", "tier"))

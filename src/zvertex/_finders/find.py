@@ -23,6 +23,10 @@ def find(
     hint_z_err: Any = None,
     beam_x: Any = 0.0,
     beam_y: Any = 0.0,
+    beam_slope_x: Any = 0.0,
+    beam_slope_y: Any = 0.0,
+    origin_x: Any = None,
+    origin_y: Any = None,
     method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
     candidates: bool = False,
@@ -38,6 +42,12 @@ def find(
     probability that `z` is within 1 mm of the signal vertex. On request it also adds `candidates`,
     best first, and `association`, a number from 0 to 1 for each input track, where above 0.5 means
     that the track belongs to the vertex.
+
+    Every method first moves the tracks to the beam, which takes `eta` and `phi`. At a given z the
+    beam is at x = `beam_x` + `beam_slope_x` z, and y likewise. Where `d0` shows that it is not, it
+    is fitted to the event's tracks. `used_beam_x`, `used_beam_y` and `beam_source` say what was
+    used: 0 the given beam, 1 a fitted one, 2 none for lack of angles, 3 one that d0 contradicts.
+    `origin_x` and `origin_y` are the point that d0 is measured from, and only shift x and y.
 
     The other track keywords and the hint are for multivertex; see `find_all`.
 
@@ -64,6 +74,10 @@ def find_all(
     hint_z_err: Any = None,
     beam_x: Any = 0.0,
     beam_y: Any = 0.0,
+    beam_slope_x: Any = 0.0,
+    beam_slope_y: Any = 0.0,
+    origin_x: Any = None,
+    origin_y: Any = None,
     config: ConfigLike = None,
     threads: int = 1,
 ) -> Any:

@@ -3,20 +3,28 @@
 import functools
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 
+from zvertex._arrays.events import Origin
+from zvertex._arrays.quantities import FOR_THE_BEAM
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.doubt import Doubt
+from zvertex._doubts.tracks import small_errors
 from zvertex._errors import UsageError, warn
+from zvertex._finders import beam
+from zvertex._finders.beam_doubts import beam_doubts
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex._finders.method import Columns, Method
+from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import all_methods, method_named
 from zvertex._kernels.events import count_usable
-from zvertex._types import Doubles
+from zvertex._types import Array, Doubles
+
+_SAMPLE_TRACKS = 10_000  # enough for the doubts, which then cost a few per cent of a chunk
 
 
 class Status:
@@ -51,8 +59,24 @@ class Finder:
         return method_named(self.method)
 
     @property
+    def reads(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.entry.reads, *FOR_THE_BEAM)))
+
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        """What `for_one_event` fills."""
+        return (*self.entry.columns, *beam.BEAM_COLUMNS)
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(("z", "status", "n_tracks", *self.entry.columns)))
+        return tuple(dict.fromkeys(("z", "status", "n_tracks", *self.numbers)))
+
+    @property
+    def beam_width(self) -> float:
+        return float(self.settings.get("beam_width", beam.BEAM_WIDTH))
+
+    def as_config(self) -> dict[str, Any]:
+        return {self.method: self.settings}
 
     def check_extras(self, extras: Collection[str]) -> None:
         for extra in extras:
@@ -64,13 +88,60 @@ class Finder:
                 )
 
     def __call__(self, tracks: Tracks, threads: int = 1, extras: Collection[str] = ()) -> Columns:
-        found = self.entry.run(tracks, self.settings, threads, extras)
+        placed = self.on_beam(tracks, threads)
+        found = placed.in_the_detector(
+            self.entry.run(placed.tracks, self.settings, threads, extras)
+        )
         n_tracks = usable_counts(tracks, threads=threads)
         status = np.where(np.isnan(found["z"]), Status.UNDEFINED, Status.FOUND).astype(np.int32)
         if status.any():
             status[usable_counts(tracks, self.settings["min_pt"]) == 0] = Status.BELOW_MIN_PT
             status[n_tracks == 0] = Status.NO_TRACKS
-        return {"z": found["z"], "status": status, "n_tracks": n_tracks.astype(np.int32)} | found
+        found |= {"status": status, "n_tracks": n_tracks.astype(np.int32), **placed.columns()}
+        return {name: found[name] for name in self.columns} | found
+
+    def on_beam(self, tracks: Tracks, threads: int = 1) -> beam.OnBeam:
+        return beam.on_beam(tracks, self.beam_width, threads)
+
+    def for_one_event(self, has_beam: bool) -> EventFunction:
+        function = self.entry.for_one_event(self.settings)
+        if has_beam:
+            return beam.on_beam_for_one_event(function, self.entry.columns, self.beam_width)
+        return beam.on_axis_for_one_event(function, self.entry.columns)
+
+    def doubts(self, tracks: Tracks, origin: Origin, sources: Array | None = None) -> list[Doubt]:
+        """About the beam and the method's own inputs. `sources` is the column `beam_source`."""
+        sample = _spread_sample(tracks, sources)
+        placed = self.on_beam(sample)
+        doubts = self._beam_doubts(sample, placed, origin, sources)
+        if doubts:  # the others would only repeat it
+            return doubts
+        if "phi" in tracks.columns and (doubt := small_errors(placed.tracks, origin)):
+            doubts.append(doubt)
+        return doubts + self.entry.doubts(placed.tracks, self.settings)
+
+    def beam_doubts(self, tracks: Tracks, origin: Origin) -> list[Doubt]:
+        return self._beam_doubts(tracks, self.on_beam(tracks), origin, None)
+
+    def _beam_doubts(
+        self, sample: Tracks, placed: beam.OnBeam, origin: Origin, sources: Array | None
+    ) -> list[Doubt]:
+        sources = placed.sources if sources is None else sources
+        sets_width = "beam_width" in self.settings
+        with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
+            return beam_doubts(sample, placed, sources, self.beam_width, sets_width, origin)
+
+
+def _spread_sample(tracks: Tracks, sources: Array | None) -> Tracks:
+    """Evenly spaced events, and one whose beam was not as given. Without d0 it takes more."""
+    if "phi" not in tracks.columns and "d0" not in tracks.columns:
+        return tracks
+    stride = len(tracks.z) // _SAMPLE_TRACKS
+    stride = stride if "d0" in tracks.columns else min(stride // 2, len(tracks) // 60)
+    if stride < 2:
+        return tracks
+    odd = np.flatnonzero(sources) if sources is not None else np.empty(0, int)
+    return tracks.take(np.union1d(np.arange(0, len(tracks), stride), odd[len(odd) // 2 :][:1]))
 
 
 @functools.cache

@@ -1,15 +1,14 @@
 """What a method says of itself. Nothing outside the registry knows one by name or by class."""
 
 import abc
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.doubt import Doubt
 from zvertex._errors import UsageError, suggest
-from zvertex._finders.fillers import Filler
-from zvertex._finders.one_event import Vertex
+from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 
 Columns = dict[str, Any]  # by name, an array or `Lists`
@@ -30,15 +29,14 @@ class Method(abc.ABC):
     def run(
         self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
     ) -> Columns:
-        """Its columns and the wanted extras, from one pass. `z` is NaN where nothing was found."""
+        """Its columns and the wanted extras, from one pass. `z` is NaN where nothing was found.
+
+        The beam is on the tracks' axis, and x and y are measured from it.
+        """
 
     @abc.abstractmethod
-    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
-        """A function `(z, pt, z_err=None, ...)` of what it reads, for numba to compile."""
-
-    @abc.abstractmethod
-    def filler(self, settings: Settings) -> Filler:
-        """What `run` does, for one event of a loop outside Python. See fillers.py."""
+    def for_one_event(self, settings: Settings) -> EventFunction:
+        """What `run` does, for one event of a compiled loop. See one_event.py."""
 
     def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
         """About the quantities that only it reads. It must be cheap, however many the events."""

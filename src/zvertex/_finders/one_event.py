@@ -1,26 +1,60 @@
-"""What the methods' functions of one event share."""
+"""One event as compiled code sees it. `compile_finder` and `define` are both built on this.
 
-from typing import NamedTuple
+A method's `for_one_event` gives `find(event, numbers, lists)`, for numba to compile, which takes
+input that has been checked. `numbers` gets the method's `columns`. `lists` has no rows, or one for
+each column of all its `extras` in the order of `run`, with room for a value per track. It returns
+the number of records in them.
+"""
+
+import functools
+from collections import namedtuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from zvertex._types import Doubles
-
-_ADDRESSED: list[Doubles] = []  # compiled code may outlive the finder that it came from
-
-
-class Vertex(NamedTuple):
-    z: float
-    z_err: float
-    confidence: float
+from zvertex._arrays.quantities import FOR_FINDERS
+from zvertex._jit import allocating_step, read_only, whole
+from zvertex._types import Doubles, Offsets
 
 
-def uncacheable(*values: float) -> Doubles:
-    """The values in an array that compiled code reaches by its address, because it is strided.
+class EventTable(NamedTuple):
+    """`table` has a row for each of `FOR_FINDERS`, of which the first `lengths[row]` values count.
 
-    numba refuses to cache such code, with a warning. Otherwise a user's loop with `cache=True`
-    would silently keep the settings of its first run.
+    An absent quantity has no values if it is the tracks', and one NaN if it is the event's.
     """
-    array = np.repeat(np.array([*values, 0.0]), 2)[::2]
-    _ADDRESSED.append(array)
-    return array
+
+    offsets: Offsets
+    table: Doubles
+    lengths: Offsets
+
+
+EventFunction = Callable[[EventTable, Doubles, Doubles], int]
+row_of = FOR_FINDERS.index
+ROWS: Any = namedtuple("Rows", FOR_FINDERS)(*range(len(FOR_FINDERS)))  # for compiled code
+
+
+@allocating_step
+def column(event: EventTable, row: int) -> Doubles:
+    return read_only(event.table[row][: event.lengths[row]])
+
+
+@allocating_step
+def _narrow_column(event: EventTable, row: int) -> Any:
+    return read_only(column(event, row).astype(np.float32))
+
+
+@functools.cache
+def columns_as(kind: Any, dtype: type = np.float64) -> Callable[[EventTable], Any]:
+    """A step that gives a kernel's named tuple, whose fields are named as the quantities are."""
+    take = column if dtype is np.float64 else _narrow_column
+
+    def of(rows: list[int]) -> Any:
+        if len(rows) == 1:
+            row = whole(rows[0])
+            return allocating_step(lambda event: (take(event, row),))
+        first, second = of(rows[: len(rows) // 2]), of(rows[len(rows) // 2 :])
+        return allocating_step(lambda event: first(event) + second(event))
+
+    columns = of([row_of(name) for name in kind._fields])
+    return allocating_step(lambda event: kind(*columns(event)))

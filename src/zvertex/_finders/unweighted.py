@@ -8,15 +8,14 @@ import numpy as np
 
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
-from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
-from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column
 from zvertex._finders.parameters import KernelCall, Settings
 from zvertex._finders.weighted import weight_arguments, weights_of
+from zvertex._jit import by_address, read_only
 from zvertex._kernels.presort import sort_events
 from zvertex._kernels.weights import weigh
 from zvertex._types import Doubles
-from zvertex.estimators._in_numba import one_event
 from zvertex.estimators._sorted import sorted_events
 
 
@@ -42,27 +41,12 @@ class UnweightedMethod(Method):
         self.call(settings)  # checks the settings that depend on each other
         return settings
 
-    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
-        kernel, options = self.call(settings)
-        estimate, weigh_tracks, sort = map(by_address, (kernel, weigh, sort_events))
-        weighting = uncacheable(*weight_arguments(settings))
-
-        def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
-            offsets, zs, pts = one_event(z, pt, True)
-            weights, ordered, out = np.empty(len(pts)), np.empty(len(pts)), np.empty(1)
-            weigh_tracks((read_only(pts), weighting[0], weighting[1], weighting[2], weights))
-            sort((offsets, read_only(zs), read_only(weights), ordered, pts))
-            estimate((offsets, ordered, options, out))
-            return Vertex(out[0], np.nan, np.nan)
-
-        return find_vertex
-
-    def filler(self, settings: Settings) -> Filler:
+    def for_one_event(self, settings: Settings) -> EventFunction:
         kernel, options = self.call(settings)
         estimate, weigh_tracks, sort = map(by_address, (kernel, weigh, sort_events))
         weighting = weight_arguments(settings)
 
-        def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
+        def find_in(event: EventTable, numbers: Doubles, lists: Doubles) -> int:
             n = event.offsets[1]
             weights, ordered, unused = np.empty(n), np.empty(n), np.empty(n)
             weigh_tracks((column(event, ROWS.pt), *weighting, weights))
@@ -70,4 +54,4 @@ class UnweightedMethod(Method):
             estimate((event.offsets, ordered, options, numbers))
             return 0
 
-        return fill
+        return find_in

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from zvertex._arrays.samples import as_floats
 from zvertex._arrays.threads import for_pieces, run_kernel
 from zvertex._arrays.tracks import Tracks
-from zvertex._finders.fillers import ROWS, Event, Filler, by_address, column, read_only
 from zvertex._finders.method import Columns, Method
-from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column
 from zvertex._finders.parameters import KernelCall, Settings
+from zvertex._jit import by_address, read_only
 from zvertex._kernels.weights import weigh
 from zvertex._types import Array, Doubles
-from zvertex.estimators._in_numba import one_event
 
 
 def weight_arguments(settings: Settings) -> tuple[float, float, float]:
@@ -51,29 +49,15 @@ class WeightedMethod(Method):
         z = run_kernel(kernel, tracks.offsets, tracks.z, weights, *arguments, threads=threads)
         return {"z": z}
 
-    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
-        kernel, arguments = self.call(settings)
-        find_mode, weigh_tracks = by_address(kernel), by_address(weigh)
-        weighting = uncacheable(*weight_arguments(settings))
-
-        def find_vertex(z: Any, pt: Any, z_err: Any = None) -> Vertex:
-            offsets, zs, pts = one_event(z, pt, True)
-            weights, out = np.empty(len(pts)), np.empty(1)
-            weigh_tracks((read_only(pts), weighting[0], weighting[1], weighting[2], weights))
-            find_mode((offsets, read_only(zs), read_only(weights), *arguments, out))
-            return Vertex(out[0], np.nan, np.nan)
-
-        return find_vertex
-
-    def filler(self, settings: Settings) -> Filler:
+    def for_one_event(self, settings: Settings) -> EventFunction:
         kernel, arguments = self.call(settings)
         find_mode, weigh_tracks = by_address(kernel), by_address(weigh)
         weighting = weight_arguments(settings)
 
-        def fill(event: Event, numbers: Doubles, lists: Doubles) -> int:
+        def find_in(event: EventTable, numbers: Doubles, lists: Doubles) -> int:
             z, weights = column(event, ROWS.z), np.empty(event.offsets[1])
             weigh_tracks((column(event, ROWS.pt), *weighting, weights))
             find_mode((event.offsets, z, read_only(weights), *arguments, numbers))
             return 0
 
-        return fill
+        return find_in

@@ -36,6 +36,8 @@ _PHYSLITE = Layout(
             f"{_TRIANGLE}[:, :, 1]",
         ),
         "charge": "sign({}qOverP)",
+        "origin_x": "EventInfoAuxDyn.beamPosX",
+        "origin_y": "EventInfoAuxDyn.beamPosY",
         "own_vertex_z": "PrimaryVerticesAuxDyn.z[PrimaryVerticesAuxDyn.vertexType != 0]",
         "truth": "first(TruthPrimaryVerticesAuxDyn.z)",
         "own_vertex": "first(PrimaryVerticesAuxDyn.z[PrimaryVerticesAuxDyn.vertexType == 1])",
@@ -55,6 +57,8 @@ _PFNANO = Layout(
         "d0": "PFCands_d0",  # from the candidate's own vertex, which is on the beam
         "d0_err": "PFCands_d0Err",
         "charge": "PFCands_charge",
+        "origin_x": "PV_x",
+        "origin_y": "PV_y",
         "truth": "GenVtx_z",
         # dz = -1 marks candidates without a track fit; left in, they outweigh the vertex.
         "cut": ("PFCands_dzErr > 0", "PFCands_dz != -1"),
@@ -264,6 +268,8 @@ _CMS_TRACKING = Layout(
         "d0": "trk_dxy",  # from the beam spot
         "d0_err": "trk_dxyErr",
         "charge": "trk_q",
+        "origin_x": "bsp_x",
+        "origin_y": "bsp_y",
         "truth": "simvtx_z[simpv_idx[0]]",
         "true_vertex_z": (
             "simvtx_z[simpv_idx][simvtx_bunchCrossing[simpv_idx] == 0]",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from zvertex._arrays.events import Origin
+from zvertex._arrays.events import Needs, Origin
 from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per, names_per
 from zvertex._errors import DataError
 from zvertex._expressions.resolve import expression
@@ -29,6 +29,8 @@ class Selection:
     collection: str = ""  # if it is not the layout's usual one
     warnings: tuple[str, ...] = ()
     event: tuple[str, ...] = ()  # the columns that number events, if each row is one track
+    is_on_axis: bool = False  # a sample shows no need to read what only the beam takes
+    beam_note: str = ""  # if its beam is the one that was fitted to that sample
 
     def scale(self, name: str) -> float:
         """From the file's unit of a quantity to ours."""
@@ -38,10 +40,14 @@ class Selection:
             * MOMENTUM_UNITS[self.momentum_unit] ** momentum
         )
 
+    def is_read(self, name: str, needs: Needs) -> bool:
+        is_spared = self.is_on_axis and QUANTITIES[name].per is Per.TRACK
+        return needs.insists_on(name) or (needs.wants(name) and not is_spared)
+
     @property
     def origin(self) -> Origin:
         units = self.length_unit, self.momentum_unit
-        return Origin(True, *units, self.scale("z"), self.length_is_known)
+        return Origin(True, *units, self.scale("z"), self.length_is_known, bool(self.beam_note))
 
     def describe(self) -> str:
         what = f"layout {self.layout}" if self.layout else "the given branches"

@@ -9,11 +9,12 @@ from types import ModuleType
 from typing import Any
 
 from zvertex._arrays.events import Origin
-from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, QUANTITIES, Per
+from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, FOR_THE_BEAM, QUANTITIES, Per
 from zvertex._errors import UsageError, ZvertexError, warn
 from zvertex._finders.config import ConfigLike
-from zvertex._finders.fillers import row_of
+from zvertex._finders.extras import OPTIONAL_COLUMNS
 from zvertex._finders.finder import Finder, unused_doubts
+from zvertex._finders.one_event import row_of
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
 from zvertex._layouts.request import Request
@@ -39,6 +40,10 @@ def define(
     hint_z_err: str | float | None = None,
     beam_x: str | float = 0.0,
     beam_y: str | float = 0.0,
+    beam_slope_x: str | float = 0.0,
+    beam_slope_y: str | float = 0.0,
+    origin_x: str | float | None = None,
+    origin_y: str | float | None = None,
     method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
     length_unit: str = "mm",
@@ -73,18 +78,24 @@ def define(
     }
     for doubt in unused_doubts(finder, given):
         warn(doubt.text)
-    used = {name: v for name, v in given.items() if name in (*ESSENTIAL, *finder.entry.reads)}
+    used = {name: v for name, v in given.items() if name in (*ESSENTIAL, *finder.reads)}
     outputs = outputs_of(finder, extras)
-    check_free(frame, [f"{prefix}_{output.name}" for output in outputs.columns])
+    wanted = [
+        output
+        for output in outputs.columns
+        if output.name not in OPTIONAL_COLUMNS or not frame.HasColumn(f"{prefix}_{output.name}")
+    ]
+    check_free(frame, [f"{prefix}_{output.name}" for output in wanted])
 
     plan = _plan(prefix, used, origin, outputs)
-    plan.function = function_of(finder).address
+    has_beam = any(used.get(name) for name in FOR_THE_BEAM)
+    plan.function = function_of(finder, has_beam).address
     watch(plan, finder, tuple(used), origin)
     # ROOT leaves a column named "rdf..._" out of Snapshot, AsNumpy and the like.
     cpp, hidden = _cpp(), f"rdfzvertex_{prefix}_"
     kinds = ",".join(source.cpp_type for source in used.values() if isinstance(source, Input))
     frame = cpp.DefineFound[kinds](frame, hidden, plan)
-    for output in outputs.columns:
+    for output in wanted:
         kind = "int" if output.is_integer else "double"
         where = (frame, f"{prefix}_{output.name}", hidden, output.place)
         if output.length is None:

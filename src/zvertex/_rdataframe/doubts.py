@@ -17,8 +17,8 @@ from zvertex._arrays.samples import offsets_of
 from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.tracks import Glance, track_doubts
 from zvertex._errors import ZvertexWarning, users_frame
-from zvertex._finders.fillers import row_of
 from zvertex._finders.finder import Finder
+from zvertex._finders.one_event import row_of
 
 _OPTIONS = {"z": "length_unit", "pT": "momentum_unit"}  # by the topic that each may mend
 
@@ -52,7 +52,7 @@ def _look(key: int) -> int:
     tracks = Tracks(offsets_of(np.array(sample.counts).astype(np.int64)), **columns)
     with np.errstate(all="ignore"):
         doubts = track_doubts(Glance(tracks), watched.origin)
-        doubts += finder.entry.doubts(tracks, finder.settings)
+        doubts += finder.doubts(tracks, watched.origin)
     for topic, text in doubts:
         remedy = f" Or give define the right {_OPTIONS[topic]}." if topic in _OPTIONS else ""
         warnings.warn_explicit(text + remedy, ZvertexWarning, *watched.place, watched.module)

@@ -14,10 +14,10 @@ from zvertex._arrays.quantities import FOR_FINDERS
 from zvertex._arrays.tracks import Tracks
 from zvertex._errors import UsageError
 from zvertex._finders.extras import EXTRAS
-from zvertex._finders.fillers import ROWS, Event, by_address, column
 from zvertex._finders.finder import Finder, Status
+from zvertex._finders.one_event import ROWS, EventTable, column
+from zvertex._jit import IS_PLAIN, allocating_step, by_address
 from zvertex._kernels.events import count_usable
-from zvertex._kernels.jit import IS_PLAIN, allocating_step
 
 _FOUND, _NO_TRACKS = Status.FOUND, Status.NO_TRACKS
 _BELOW_MIN_PT, _UNDEFINED = Status.BELOW_MIN_PT, Status.UNDEFINED
@@ -26,7 +26,7 @@ _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.int64(_DOUBLES, types.CPointer(types.int64), _DOUBLES, _DOUBLES, types.int64)
 
 # Never emptied: a frame holds only an address, and may run long after its Python objects are gone.
-_FUNCTIONS: dict[tuple[str, str], Any] = {}
+_FUNCTIONS: dict[tuple[str, bool], Any] = {}
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Outputs:
     n_lists: int
 
 
-# The function's numbers are these four, and then the method's own.
+# The function's numbers are these four, and then the finder's own.
 _N_GIVEN, _N_RECORDS, _STATUS, _N_USABLE, _OWN = range(5)
 
 
@@ -56,7 +56,7 @@ def outputs_of(finder: Finder, extras: Collection[str]) -> Outputs:
     nothing = Tracks(np.zeros(1, np.int64), np.empty(0), np.empty(0))
     found = finder(nothing, 1, method.extras if extras else ())
     places = {"status": _STATUS, "n_tracks": _N_USABLE}
-    places |= {name: _OWN + at for at, name in enumerate(method.columns)}
+    places |= {name: _OWN + at for at, name in enumerate(finder.numbers)}
     columns = [Output(name, places[name], found[name].dtype.kind == "i") for name in finder.columns]
     lists = {name: values for name, values in found.items() if isinstance(values, Lists)}
     for at, (name, values) in enumerate(lists.items()):
@@ -65,30 +65,30 @@ def outputs_of(finder: Finder, extras: Collection[str]) -> Outputs:
             spelt = f"{EXTRAS[extra].stem}_{field}" if field else name
             is_integer = values.values.dtype.kind == "i"
             columns.append(Output(spelt, at, is_integer, _N_RECORDS if field else _N_GIVEN))
-    return Outputs(tuple(columns), _OWN + len(method.columns), len(lists))
+    return Outputs(tuple(columns), _OWN + len(finder.numbers), len(lists))
 
 
-def function_of(finder: Finder) -> Any:
+def function_of(finder: Finder, has_beam: bool) -> Any:
     """`(table, lengths, numbers, lists, n_lists)`, which returns 1 unless memory ran out.
 
-    The arrays are those of fillers.py. `table` is at least one value wide.
+    The arrays are those of one_event.py. `table` is at least one value wide.
     """
     if IS_PLAIN:
         raise UsageError("define needs compiled code. Unset NUMBA_DISABLE_JIT.")
-    key = finder.method, json.dumps(finder.settings)
-    return _FUNCTIONS.get(key) or _FUNCTIONS.setdefault(key, _compiled(finder))
+    key = json.dumps(finder.as_config()), has_beam
+    return _FUNCTIONS.get(key) or _FUNCTIONS.setdefault(key, _compiled(finder, has_beam))
 
 
-def _compiled(finder: Finder) -> Any:
-    fill, count = allocating_step(finder.entry.filler(finder.settings)), by_address(count_usable)
-    n_numbers, min_pt = _OWN + len(finder.entry.columns), finder.settings["min_pt"]
+def _compiled(finder: Finder, has_beam: bool) -> Any:
+    fill, count = allocating_step(finder.for_one_event(has_beam)), by_address(count_usable)
+    n_numbers, min_pt = _OWN + len(finder.numbers), finder.settings["min_pt"]
     z_place = _OWN + finder.entry.columns.index("z")
 
     def find_vertex(table: Any, lengths: Any, numbers: Any, lists: Any, n_lists: int) -> int:
         n, offsets, out = lengths[ROWS.z], np.empty(2, np.int64), numba.carray(numbers, n_numbers)
         offsets[0], offsets[1] = 0, n
         rows = numba.carray(table, (_N_ROWS, n if n else 1))
-        event = Event(offsets, rows, numba.carray(lengths, _N_ROWS))
+        event = EventTable(offsets, rows, numba.carray(lengths, _N_ROWS))
         out[_N_GIVEN] = n
         out[_N_RECORDS] = fill(event, out[_OWN:], numba.carray(lists, (n_lists, n)))
         z, pt, usable = (

@@ -27,6 +27,7 @@ _COUNTER = re.compile(
 
 def first_doubts(tree: Tree, events: Events, selection: Selection, request: Request) -> list[Doubt]:
     doubts = [Doubt("the layout", text) for text in selection.warnings]
+    doubts += [Doubt("the beam", selection.beam_note)] if selection.beam_note else []
     doubts += _overruled(selection, request) + event_doubts(events)
     z = expression(selection.expressions["z"], tree)
     if not any(node.kind == "slice" for node in z.walk()):

@@ -1,15 +1,19 @@
 """Read a range of entries as events, in mm and GeV."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from zvertex._arrays.events import Events, Needs
 from zvertex._arrays.lists import Column, Lists
-from zvertex._arrays.quantities import FOR_FINDERS, QUANTITIES, Per, names_per
+from zvertex._arrays.quantities import BEAM_LINE, FOR_FINDERS, QUANTITIES, Per, names_per
 from zvertex._arrays.samples import as_samples, offsets_of
 from zvertex._arrays.tracks import Tracks
 from zvertex._errors import DataError
 from zvertex._expressions.resolve import expression
 from zvertex._expressions.values import depth
+from zvertex._files.retrying import UnreachableError
+from zvertex._files.storage import UnreadableError
 from zvertex._files.trees import Tree
 from zvertex._layouts.selection import Selection
 from zvertex._reading import rows
@@ -50,10 +54,11 @@ def read_events(
 
     columns: dict[str, Array] = {}
     known: dict[str, Column] = {}
-    for name, text in selection.expressions.items():
-        if not needs.wants(name):
-            continue
-        per, flag, scale = QUANTITIES[name].per, QUANTITIES[name].flag, selection.scale(name)
+    unread: list[str] = []
+
+    def read(name: str) -> None:
+        text, scale = selection.expressions[name], selection.scale(name)
+        per, flag = QUANTITIES[name].per, QUANTITIES[name].flag
         if per is Per.TRACK:
             column = shape.per_track(flag, text, z if name == "z" else values.of(flag, text))
             columns[name] = column if scale == 1 else _scaled(column, scale)
@@ -64,6 +69,19 @@ def read_events(
             columns[name] = _scaled(per_event(flag, text), scale)
         else:
             known[name] = _scaled(per_event(flag, text), scale)
+
+    def read_all(names: Iterable[str]) -> None:
+        for name in names:
+            try:
+                read(name)
+            except DataError as error:
+                if needs.insists_on(name) or isinstance(error, UnreachableError | UnreadableError):
+                    raise
+                unread.append(str(error))  # what only the beam needs does not stop the method
+
+    read_all(name for name in selection.expressions if selection.is_read(name, needs))
+    if selection.is_on_axis and any(np.nan_to_num(columns.get(n, 0)).any() for n in BEAM_LINE):
+        read_all(n for n in ("eta", "phi") if n in selection.expressions and n not in columns)
 
     offsets, selected, survivors = shape.offsets, None, None
     if selection.cuts:
@@ -89,6 +107,7 @@ def read_events(
         selected,
         survivors,
         selection.origin,
+        tuple(unread),
     )
 
 

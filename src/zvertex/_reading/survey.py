@@ -1,19 +1,23 @@
 """Look a file over before any work: how to read it, and where to cut it into chunks."""
 
+import contextlib
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from zvertex._arrays.events import Needs
+from zvertex._arrays.events import Events, Needs
 from zvertex._errors import DataError
 from zvertex._expressions.resolve import expression
 from zvertex._expressions.values import depth, may_be_missing
 from zvertex._files.opening import Location, blaming, forget_file, open_file
+from zvertex._files.retrying import UnreachableError
+from zvertex._files.storage import UnreadableError
 from zvertex._files.trees import InputFile, Tree
 from zvertex._layouts.request import Request
 from zvertex._layouts.selection import Selection, select
 from zvertex._reading import rows
+from zvertex._reading.beam_sample import with_beam
 from zvertex._reading.evaluation import Values
 from zvertex._reading.reader import read_events
 from zvertex._reading.shape import flat_numbers
@@ -90,20 +94,44 @@ def survey(location: Location, request: Request, needs: Needs, chunk_size: int |
                     "tracks. Name the tracks' z or, if every event really has one track, give "
                     "--event."
                 )
-        if chunk_size:
-            cuts = list(range(0, n_events, chunk_size))
-        elif starts is not None:
-            cuts = np.searchsorted(starts, np.arange(0, tree.n_entries, _ROWS_PER_CHUNK)).tolist()
-        else:
-            cuts = tree.cuts(_branches_read(tree, selection, needs))
         types = {text: _kept_type(tree, text) for text in needs.keep}
-        return Survey(file.identity, selection, sorted({0, *cuts, n_events}), types, starts)
+        found = Survey(file.identity, selection, [0, n_events], types, starts)
+        if needs.beam:
+            found = replace(found, selection=_sampled_for_beam(tree, found))
+        cuts = list(range(0, n_events, chunk_size)) if chunk_size else _cuts(tree, found, needs)
+        return replace(found, cuts=sorted({0, *cuts, n_events}))
+
+
+def _cuts(tree: Tree, found: Survey, needs: Needs) -> list[int]:
+    if found.starts is None:
+        return tree.cuts(_branches_read(tree, found.selection, needs))
+    rows = np.arange(0, tree.n_entries, _ROWS_PER_CHUNK)
+    return [*np.searchsorted(found.starts, rows).tolist(), found.n_events]
+
+
+def _sampled_for_beam(tree: Tree, found: Survey) -> Selection:
+    def read(selection: Selection, needs: Needs, first: int, stop: int) -> Events:
+        part = found.part(first, stop)
+        return read_events(tree, selection, needs, part.start, part.stop, firsts=part.firsts)
+
+    n_chunks = len(_cuts(tree, found, Needs())) - 1
+    try:
+        return with_beam(found.selection, read, found.n_events, n_chunks)
+    except (UnreachableError, UnreadableError):
+        raise
+    except DataError:  # the run may not take those events, and says so if it does
+        return found.selection
 
 
 def _branches_read(tree: Tree, selection: Selection, needs: Needs) -> list[str]:
-    texts = [text for name, text in selection.expressions.items() if needs.wants(name)]
+    texts = [text for name, text in selection.expressions.items() if needs.insists_on(name)]
     texts += [*selection.cuts, *needs.references, *needs.keep]
-    return list(dict.fromkeys(b for text in texts for b in expression(text, tree).branches()))
+    branches = [branch for text in texts for branch in expression(text, tree).branches()]
+    for name, text in selection.expressions.items():
+        with contextlib.suppress(DataError):  # only the beam needs it, and the chunks will say so
+            if selection.is_read(name, needs):
+                branches += [b for b in expression(text, tree).branches() if tree.type_name(b)]
+    return list(dict.fromkeys(branches))
 
 
 def _kept_type(tree: Tree, text: str) -> str:

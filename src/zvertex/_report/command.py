@@ -9,7 +9,7 @@ from zvertex._comparing.result import Comparison
 from zvertex._disk.outputs import strict_json
 from zvertex._errors import ZvertexError
 from zvertex._finders.config import FORMAT_VERSION, Config
-from zvertex._finders.registry import method_named
+from zvertex._finders.finder import Finder
 from zvertex._layouts.request import as_flags
 
 SETTINGS_FILE = "settings.json"
@@ -67,7 +67,7 @@ def _changes(settings: Mapping[str, Any], base: Mapping[str, Any] | None) -> dic
 
 
 def _call(comparison: Comparison, method: str, config: object) -> str:
-    fields = [name for name in method_named(method).reads if name in comparison._given.fields]
+    fields = [name for name in Finder.of(method, None).reads if name in comparison._given.fields]
     arguments = ["events.z", "events.pt", *(f"{name}=events.{name}" for name in fields)]
     arguments += [f"method={method!r}", *([f"config={config!r}"] if config else [])]
     return f"zvertex.find({', '.join(arguments)})"

@@ -1,6 +1,6 @@
 """What a worker does with a chunk of events during tuning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from zvertex._arrays.events import Events
 from zvertex._arrays.tracks import Tracks
 from zvertex._batch.chunks import DOUBTS, Result, packed
+from zvertex._finders.finder import Finder
 from zvertex._finders.registry import method_named
 from zvertex._scoring.pairing import length_fault
 from zvertex._scoring.weights import square_sum, weight_fault
@@ -26,6 +27,7 @@ _EVENTS_PER_BLOCK = 1000
 class TuneJob:
     """Results named "sum ..." add up over chunks; the others are concatenated."""
 
+    finders: tuple[Finder, ...]  # as they are before tuning
     scans: tuple[Scan, ...]
     lessons: tuple[Lesson, ...]
     window: float
@@ -36,17 +38,19 @@ class TuneJob:
         events = events if known.all() else events.take(known)
         if fault := weight_fault(events) or length_fault(events):
             return fault
-        tracks, truth = events.tracks, events.truth
-        sample = Sample(events, *draws(events, self.seed), worst_misses(tracks, truth))
+        # One beam serves all methods, so the one that knows most about it judges it.
+        finder = max(self.finders, key=lambda finder: len(finder.entry.reads))
+        placed, truth = finder.on_beam(events.tracks), events.truth
+        doubts = finder.doubts(events.tracks, events.origin, placed.sources) if len(events) else []
+        moved = replace(events, tracks=placed.tracks)
+        sample = Sample(moved, *draws(events, self.seed), worst_misses(moved.tracks, truth))
         n_usable = np.isfinite(sample.worst).sum()
         result = {"sum events": np.array([len(truth), np.sum(~known), n_usable])}
         if sample.weights is not None:
             result["sum weights"] = np.array([sample.weights.sum(), square_sum(sample.weights)])
         result |= self._scan(sample)
-        doubts = []
         for lesson in self.lessons:
             result |= {f"{k} of {lesson.method}": v for k, v in lesson.gather(sample).items()}
-            doubts += method_named(lesson.method).doubts(tracks, lesson.settings)
         return result | {DOUBTS: packed(doubts)}
 
     def _scan(self, sample: Sample) -> Result:

@@ -12,6 +12,7 @@ from zvertex._batch.chunks import Result
 from zvertex._batch.keywords import Options
 from zvertex._errors import DataError, UsageError, suggest, warn
 from zvertex._finders.config import ConfigLike, as_config
+from zvertex._finders.finder import Finder
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import TUNED_BY_DEFAULT, method_named, method_names
 from zvertex._scoring.faults import raise_any_fault
@@ -70,13 +71,14 @@ def tune(
 
     reads = [*(entry.reads for entry in entries), *(kind.reads for kind in learners.values())]
     reads.append(weight_if_any(source))
-    needs = Needs(tuple(name for names in reads for name in names), required=("truth",))
+    needs = Needs(tuple(name for names in reads for name in names), required=("truth",), beam=True)
     with open_batch(source, needs, options) as batch:
         lessons = tuple(
             kind(name, start.settings(name), window, batch.n_events)
             for name, kind in learners.items()
         )
-        job = TuneJob(scans, lessons, window, seed)
+        finders = tuple(Finder(name, start.settings(name)) for name in names)
+        job = TuneJob(finders, scans, lessons, window, seed)
         gathered = _gather(batch, job)
         _check_enough(gathered, batch)
         outcomes = {s.method: s.conclude(gathered[f"sum {s.method}"], objective) for s in scans}

@@ -23,10 +23,6 @@ def warned(pattern, **given):
     return found, text
 
 
-def suggestion(text):
-    return [float(x) for x in re.search(r"put it at x = (\S+), y = (\S+) mm", text).groups()]
-
-
 def assert_no_worse_than_z_alone(found, given, slack=1.0):
     alone = zvertex.find_all(**tracks(given, QUANTITIES[:3]))
     ours, theirs = (np.asarray(f.z - sample().truth) for f in (found, alone))
@@ -35,41 +31,10 @@ def assert_no_worse_than_z_alone(found, given, slack=1.0):
     assert core(ours[both]) <= core(theirs[both]) * slack
 
 
-def test_the_right_beam_changes_nothing():
-    events = sample()
-    x, y = np.random.default_rng(0).normal(0, 1, (2, len(events)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        moved = zvertex.find_all(**with_beam_at(events, x, y), beam_x=x, beam_y=y)
-    found = zvertex.find_all(**tracks(events))
-    assert ak.mean(abs(moved.z - found.z) < 1e-3) > 0.99
-    assert np.median(abs(moved.x - x - found.x)) < 1e-4
-
-
-@pytest.mark.parametrize("beam", [(0.024, -0.032), (0.1, 0.05), (-0.1, -0.2)])
-def test_a_beam_that_is_elsewhere(beam):
-    given = with_beam_at(sample(), *beam)
-    found, text = warned("does not fit a beam at x = 0.000, y = 0.000 mm.*--beam-x", **given)
-    assert suggestion(text) == pytest.approx(beam, abs=0.005)
-    assert_no_worse_than_z_alone(found, given)
-
-
-def test_a_beam_far_away_is_still_named():
-    _, text = warned("does not fit", **with_beam_at(sample()[0], 8.0, -3.0))
-    assert suggestion(text) == pytest.approx([8, -3], abs=0.02)
-
-
-def test_a_beam_that_was_subtracted_already():
-    found, text = warned("does not fit", **tracks(sample()), beam_x=0.7, beam_y=0.3)
-    assert suggestion(text) == pytest.approx([0, 0], abs=0.005)
-    assert_no_worse_than_z_alone(found, sample())
-
-
 def test_the_other_sign():
     given = with_beam_at(sample(), 0.1, -0.15)
     given["d0"] = -given["d0"]
-    found, text = warned("other sign", **given, beam_x=0.1, beam_y=-0.15)
-    assert suggestion(text) == pytest.approx([-0.1, 0.15], abs=0.005)
+    found, _ = warned("other sign", **given, beam_x=0.1, beam_y=-0.15)
     assert_no_worse_than_z_alone(found, given)
 
 
@@ -80,10 +45,11 @@ def test_the_other_sign_about_a_centred_beam():
 
 def test_each_event_falls_back_by_itself():
     events = sample()[:40]
-    x = np.where(np.arange(40) % 2, 0.3, 0)
-    mixed, _ = warned("does not fit", **with_beam_at(events, x, 0.0))
+    scale = np.where(np.arange(40) % 2, 0.1, 1.0)
+    mixed, _ = warned("scatters too widely", **tracks(events) | {"d0_err": events.d0_err * scale})
+    assert mixed.tier.tolist() == [2, 1] * 20
     assert mixed.z[::2].tolist() == zvertex.find_all(**tracks(events[::2])).z.tolist()
-    without_d0 = tracks(with_beam_at(events[1::2], 0.3, 0.0), (*QUANTITIES[:5], "charge"))
+    without_d0 = tracks(events[1::2], (*QUANTITIES[:5], "charge"))
     assert mixed.z[1::2].tolist() == pytest.approx(zvertex.find_all(**without_d0).z.tolist())
 
 

@@ -1,6 +1,6 @@
 """The registry's entry."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +8,12 @@ import numpy as np
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.tracks import Tracks
 from zvertex._doubts.doubt import Doubt
-from zvertex._finders.fillers import Filler
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.multivertex.doubts import doubts_about
-from zvertex._finders.multivertex.filler import filler
 from zvertex._finders.multivertex.one_event import for_one_event
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.multivertex.settings import PARAMETERS
-from zvertex._finders.one_event import Vertex
+from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import EventInputs, VertexResult
@@ -28,7 +26,17 @@ class MultivertexMethod(Method):
     parameters: tuple[Parameter, ...] = PARAMETERS
 
     reads = (*TrackParameters._fields, *EventInputs._fields)
-    columns = ("z", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "x", "y", "n_vertices")
+    columns = (
+        "z",
+        "z_err",
+        "n_vertex_tracks",
+        "sum_pt2",
+        "confidence",
+        "x",
+        "y",
+        "n_vertices",
+        "tier",
+    )
     extras = ("vertices", "track_vertex", "association")
     learner = "multivertex"
 
@@ -42,6 +50,7 @@ class MultivertexMethod(Method):
         best: Columns = {name: found.of_signal(name).copy() for name in _OF_THE_SIGNAL}
         best["n_vertex_tracks"] = np.nan_to_num(best["n_tracks"]).astype(np.int32)
         best |= {"confidence": found.of_events("confidence").copy(), "n_vertices": n_vertices}
+        best["tier"] = found.of_events("tier").astype(np.int32)
         columns: Columns = {name: best[name] for name in self.columns}
         if "vertices" in extras:
             for name in VertexResult._fields:
@@ -53,11 +62,8 @@ class MultivertexMethod(Method):
             columns["association"] = Lists(tracks.offsets, found.out.association)
         return columns
 
-    def for_one_event(self, settings: Settings) -> Callable[..., Vertex]:
-        return for_one_event(settings)
-
-    def filler(self, settings: Settings) -> Filler:
-        return filler(settings, self.columns)
+    def for_one_event(self, settings: Settings) -> EventFunction:
+        return for_one_event(settings, self.columns)
 
     def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
         return doubts_about(tracks, settings)

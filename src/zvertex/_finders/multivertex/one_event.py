@@ -1,99 +1,61 @@
-"""The finder as a function of one event, for numba to compile."""
-
-from collections.abc import Callable
-from typing import Any
+"""What the method's `run` does, for one event of a compiled loop."""
 
 import numpy as np
 
-from zvertex._errors import DataError
-from zvertex._finders.fillers import by_address, read_only
-from zvertex._finders.multivertex.filler import room_for_one_event
 from zvertex._finders.multivertex.settings import model_of
-from zvertex._finders.one_event import Vertex, uncacheable
+from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column, columns_as
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.jit import allocating_step
+from zvertex._jit import by_address
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import (
     EventInputs,
     EventResult,
     Model,
+    Outputs,
     VertexResult,
     multivertex,
 )
 from zvertex._kernels.multivertex.neural_network import Networks
-from zvertex._types import Array, Doubles
-from zvertex.estimators._in_numba import as_doubles, can_raise, one_event
+from zvertex._types import Doubles
 
-_Z, _Z_ERR = VertexResult._fields.index("z"), VertexResult._fields.index("z_err")
-_CONFIDENCE = EventResult._fields.index("confidence")
-
-
-@allocating_step
-def _column(values: Any) -> Array:
-    if values is None:
-        return read_only(np.empty(0, np.float32))
-    return read_only(as_doubles(values).astype(np.float32))
+_N_EVENT, _N_VERTEX = len(EventResult._fields), len(VertexResult._fields)
+_N_VERTICES = EventResult._fields.index("n_vertices")
 
 
-@allocating_step
-def _fits(values: Any, n: int) -> bool:
-    if values is None:
-        return True
-    return len(values) == n
-
-
-@allocating_step
-def _number(value: Any) -> Doubles:
-    out = np.full(1, np.nan)
-    if value is not None:
-        out[0] = value
-    return read_only(out)
-
-
-def for_one_event(settings: Settings) -> Callable[..., Vertex]:
-    numbers, (v1, v2, v3), (r1, r2, r3) = model_of(settings)
-    no_lists = uncacheable(0)
+def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction:
+    constants, (v1, v2, v3), (r1, r2, r3) = model_of(settings)
     find = by_address(multivertex)
+    parameters_of, inputs_of = columns_as(TrackParameters, np.float32), columns_as(EventInputs)
+    # The event's results follow the signal's in one row.
+    fields = (*VertexResult._fields, *EventResult._fields)
+    places = tuple(fields.index("n_tracks" if c == "n_vertex_tracks" else c) for c in columns)
 
-    def find_vertex(
-        z: Any,
-        pt: Any,
-        z_err: Any = None,
-        eta: Any = None,
-        phi: Any = None,
-        d0: Any = None,
-        d0_err: Any = None,
-        cov_d0_z0: Any = None,
-        charge: Any = None,
-        hint_z: Any = None,
-        hint_z_err: Any = None,
-        beam_x: Any = None,
-        beam_y: Any = None,
-    ) -> Vertex:
-        n = len(z)
-        fits = _fits(z_err, n) and _fits(eta, n) and _fits(phi, n) and _fits(charge, n)
-        fits = fits and _fits(d0, n) and _fits(d0_err, n) and _fits(cov_d0_z0, n)
-        if not fits and can_raise():
-            raise DataError("z and another of the tracks' quantities have different lengths.")
-        offsets, zs, pts = one_event(z, pt, fits)
-        inputs = TrackParameters(
-            z_err=_column(z_err),
-            eta=_column(eta),
-            phi=_column(phi),
-            d0=_column(d0),
-            d0_err=_column(d0_err),
-            cov_d0_z0=_column(cov_d0_z0),
-            charge=_column(charge),
+    def find_in(event: EventTable, numbers: Doubles, lists: Doubles) -> int:
+        n = event.offsets[1] if len(lists) else 0
+        out = Outputs(
+            events=np.empty((1, _N_EVENT)),
+            vetting_features=np.empty((0, 0)),
+            ranking_features=np.empty((0, 0)),
+            signal=np.empty((1, _N_VERTEX)),
+            vertices=np.empty((n, _N_VERTEX)),
+            association=np.empty(n),
+            track_vertex=np.empty(n, np.int32),
+            track_weight=np.empty(0),
         )
-        per_event = EventInputs(
-            beam_x=_number(beam_x),
-            beam_y=_number(beam_y),
-            hint_z=_number(hint_z),
-            hint_z_err=_number(hint_z_err),
-        )
-        out = room_for_one_event(int(no_lists[0]))
-        given = (offsets, read_only(zs), read_only(pts), inputs, per_event)
-        find((*given, Model(numbers, Networks(v1, v2, v3), Networks(r1, r2, r3)), out))
-        return Vertex(out.signal[0, _Z], out.signal[0, _Z_ERR], out.events[0, _CONFIDENCE])
+        z, pt = column(event, ROWS.z), column(event, ROWS.pt)
+        model = Model(constants, Networks(v1, v2, v3), Networks(r1, r2, r3))
+        find((event.offsets, z, pt, parameters_of(event), inputs_of(event), model, out))
+        for at in range(len(places)):
+            if places[at] >= _N_VERTEX:
+                numbers[at] = out.events[0, places[at] - _N_VERTEX]
+            else:
+                numbers[at] = out.signal[0, places[at]]
+        n_rows = int(out.events[0, _N_VERTICES]) if len(lists) else 0
+        for vertex in range(n_rows):
+            for at in range(_N_VERTEX):
+                lists[at, vertex] = out.vertices[vertex, at]
+        for i in range(n):
+            lists[_N_VERTEX, i], lists[_N_VERTEX + 1, i] = out.track_vertex[i], out.association[i]
+        return n_rows
 
-    return find_vertex
+    return find_in
