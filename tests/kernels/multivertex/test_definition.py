@@ -44,6 +44,14 @@ def toy(seed, n_collisions=8, length=3.0, x=0.0):
     return t
 
 
+def huge():
+    """A collision with tails, which seed many candidates, beside many that need no merging."""
+    random = np.random.default_rng(0)
+    t = collision(random, 1200)
+    t["z"] += t["z_err"] * random.standard_t(2, 1200)
+    return overlaid(t, *(collision(random, 2, 10.0 + 4 * k) for k in range(40)))
+
+
 def changed(t, **changes):
     return t | {name: change(t[name]) for name, change in changes.items()}
 
@@ -76,6 +84,13 @@ CASES = {
     ),
     "crowd": (lambda: toy(6, 110, 12), "d0", {}),
     "nothing listed": (lambda: toy(7), "d0", {"min_odds": 1e6}),
+    "mostly decays": (
+        lambda: changed(toy(9), d0=lambda x: x + np.resize([0, 3, -3], len(x))),
+        "angles",
+        {},
+    ),
+    "precise": (lambda: changed(toy(10), z_err=lambda x: x / 20), "d0", {}),
+    "huge": (huge, "d0", {}),
     "one collision": (lambda: toy(8, 1), "d0", {}),
 }
 
