@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib.util
-import itertools
 import os
 
 import awkward as ak
@@ -47,14 +46,14 @@ def test_any_range_of_any_compression(toy, compression, kind):
             assert_same(tree.read(name, start, stop), values[start:stop])
 
 
-def branches_of(path):
+def branches_of(path, one_in):
     """Each that one of our own decoders may take, with our tree and uproot's branch."""
     with uproot.open(path) as file:
         for name, kind in file.classnames(cycle=False).items():
             if kind not in records.TREE_CLASSES:
                 continue
             tree = opened(path, name)
-            for branch, theirs in tree._branches.items():
+            for branch, theirs in list(tree._branches.items())[::one_in]:
                 if kind == records.RNTUPLE:
                     is_ours = tree._plain(theirs.field_id)
                 else:
@@ -76,7 +75,7 @@ def check_bits(tree, branch):
 
 def check_every_branch(path, one_in=1):
     random, n_checked = np.random.default_rng(0), 0
-    for tree, name, theirs in itertools.islice(branches_of(path), 0, None, one_in):
+    for tree, name, theirs in branches_of(path, one_in):
         if name.endswith(".fBits"):  # ROOT adds two bytes for each object that is referred to
             check_bits(tree, theirs)
             continue
@@ -100,7 +99,7 @@ def test_other_peoples_files(shared):
     n_checked = 0
     for path in sorted((shared / "public").glob("*.root")):
         is_wide = path.stat().st_size > 400_000 or "empty" in path.name
-        one_in = 1 if "ZVERTEX_EVERY_BRANCH" in os.environ else 150 if is_wide else 3
+        one_in = 1 if "ZVERTEX_EVERY_BRANCH" in os.environ else 100 if is_wide else 3
         records.check_file(LocalStorage(str(path)))
         if path.name not in ("EDM4hep_example_RNTuple.root", "uproot-small-dy-nooffsets.root"):
             n_checked += check_every_branch(path, one_in)
