@@ -100,9 +100,7 @@ def filtered(z, pt, parameters, settings):
     n = len(z)
     tracks, sources = table_of(whole(N_ROWS), n), np.empty(n + 1)
     sorter = Sorter(np.empty(n + 1), np.empty(n + 1), sort_space(n))
-    event, _ = filter_tracks(
-        z, pt, parameters, (whole(0), n), (0.0, 0.0), settings, tracks, sources, sorter
-    )
+    event, _ = filter_tracks(z, pt, parameters, (whole(0), n), settings, tracks, sources, sorter)
     return tracks[:, : event.n_tracks], sources[: event.n_tracks], event.reach
 
 

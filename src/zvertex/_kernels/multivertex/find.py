@@ -29,8 +29,6 @@ from zvertex._types import Array, Doubles, Offsets
 class EventInputs(NamedTuple):
     """One float64 per event in each."""
 
-    beam_x: Doubles
-    beam_y: Doubles
     hint_z: Doubles
     hint_z_err: Doubles
 
@@ -65,8 +63,6 @@ class EventResult(NamedTuple):
     tier: float  # 0 for z, 1 for angles, 2 for d0
     has_d0: float  # the filter and the vetting use d0 also without angles
     beam_is_wrong: float
-    suggested_beam_x: float  # NaN without d0
-    suggested_beam_y: float
 
 
 class VertexResult(NamedTuple):
@@ -85,7 +81,6 @@ _N_SUMS = max(vetting.N_SUMS, ranking.N_SUMS)
 _N_TRACK_ROWS, _N_VERTEX_ROWS = len(T), len(V)
 _FIT_STEPS = 10  # the fit has then converged to a small part of its error
 _NARROW_BEAM = 0.02  # mm: the beam is then so good a start that one step will do for pile-up
-_FARTHEST_BEAM = 1e3  # mm: beyond it a position is not a measurement
 
 
 @kernel
@@ -112,9 +107,8 @@ def multivertex(
     out.track_weight.fill(0.0)
     candidate_row = vetted_row = vertex_row = whole(0)
     for e in range(len(out.events)):
-        beam = _or_zero(per_event.beam_x[e]), _or_zero(per_event.beam_y[e])
-        event, check = filter_tracks(
-            z, pt, parameters, (offsets[e], offsets[e + 1]), beam, settings, tracks, sources, sorter
+        event, misses_beam = filter_tracks(
+            z, pt, parameters, (offsets[e], offsets[e + 1]), settings, tracks, sources, sorter
         )
         n_candidates = m = n_vertices = whole(0)
         confidence = np.nan
@@ -138,9 +132,9 @@ def multivertex(
                 n_steps = whole(1 if place and settings.beam_width < _NARROW_BEAM else _FIT_STEPS)
                 fit_vertex(tracks, event, settings, vertices, k, ranges, n_steps)
                 if place == 0:
-                    _write_vertex(vertices, k, beam, event, out.signal, e)
+                    _write_vertex(vertices, k, event, out.signal, e)
                 if len(out.vertices):
-                    _write_vertex(vertices, k, beam, event, out.vertices, vertex_row + place)
+                    _write_vertex(vertices, k, event, out.vertices, vertex_row + place)
             confidence = ranking.confidence_in(event, vertices, m, best, settings.window)
             _write_tracks(tracks, event, vertices, sources, out)
             if len(out.association):
@@ -154,17 +148,10 @@ def multivertex(
             confidence=confidence,
             tier=float(ranking.tier_of(event)),
             has_d0=1.0 * event.has_d0,
-            beam_is_wrong=1.0 * check.is_wrong,
-            suggested_beam_x=beam[0] + check.shift_x,
-            suggested_beam_y=beam[1] + check.shift_y,
+            beam_is_wrong=1.0 * misses_beam,
         )
         for column in range(len(result)):
             out.events[e, column] = result[column]
-
-
-@step
-def _or_zero(place: float) -> float:
-    return place if abs(place) < _FARTHEST_BEAM else 0.0
 
 
 @step
@@ -182,12 +169,10 @@ def _list(vertices: Array, m: int, signal: int, sorter: Sorter) -> int:
 
 
 @step
-def _write_vertex(
-    vertices: Array, k: int, beam: tuple[float, float], event: Summary, rows: Doubles, row: int
-) -> None:
+def _write_vertex(vertices: Array, k: int, event: Summary, rows: Doubles, row: int) -> None:
     result = VertexResult(
-        x=beam[0] + vertices[V.x, k],
-        y=beam[1] + vertices[V.y, k],
+        x=np.float64(vertices[V.x, k]),
+        y=np.float64(vertices[V.y, k]),
         z=event.origin + vertices[V.z, k] + vertices[V.z_shift, k],
         z_err=np.float64(vertices[V.z_err, k]),
         n_tracks=np.float64(vertices[V.n_tracks, k]),

@@ -57,11 +57,9 @@ _LEAST_COMPATIBLE = 0.4  # share of tracks; even a top pair's decays leave more
 _LEAST_OF_NEAR = 0.75  # decay products are mostly far off, but errors that are too small are not
 _COUNT_MARGIN = 1.5  # standard deviations by which that count may fall short
 _SHIFT_CHI2 = 12.0  # of the beam's fitted position: 3.5σ
-_SEARCH_WIDTHS = (100.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.0, 0.0)  # mm: annealing towards a lost beam
 _DAMPING, _LEAST_WEIGHT = 1e-5, 1e-12  # share, and 1 / mm²: for tracks that all point one way
 
 _PARAMETER_ROWS = tuple(getattr(T, name) for name in TrackParameters._fields)
-_MEASURED_ROWS = (*_PARAMETER_ROWS, T.z, T.pt, T.cos, T.sin, T.sinh, T.cosh2, T.d0_weight)
 
 
 class Sorter(NamedTuple):
@@ -70,26 +68,22 @@ class Sorter(NamedTuple):
     space: SortSpace
 
 
-class BeamCheck(NamedTuple):
-    is_wrong: bool
-    shift_x: float  # from the named beam to the one that the tracks suggest
-    shift_y: float
-
-
 @step
 def filter_tracks(
     z: Doubles,
     pt: Doubles,
     parameters: TrackParameters,
     entries: tuple[int, int],
-    beam: tuple[float, float],
     settings: KernelSettings,
     tracks: Array,
     sources: Doubles,
     sorter: Sorter,
-) -> tuple[Summary, BeamCheck]:
-    """Fill `tracks` from a range of the inputs, and `sources` with the place of each in them."""
-    keys, sorting, (beam_x, beam_y) = sorter.keys, sorter.space, beam
+) -> tuple[Summary, bool]:
+    """Fill `tracks` from a range of the inputs, and `sources` with the place of each in them.
+
+    Also tells whether their d0 contradicts a beam on the axis.
+    """
+    keys, sorting = sorter.keys, sorter.space
     n = whole(0)
     for i in range(*entries):
         keys[at(n)], sources[at(n)], own = z[at(i)] + 0.0, i, pt[at(i)]
@@ -103,18 +97,16 @@ def filter_tracks(
         source = at(whole(sources[i]))
         tracks[T.z, i], tracks[T.pt, i] = z[source] - origin, pt[source]
     _gather(parameters, sources[:n], tracks)
-    n_directed, n_with_d0 = _clean(tracks, n, beam_x, beam_y, settings.track_error_scale)
-    check = _check_beam(tracks, n, n_with_d0, settings.beam_width)
-    if (beam_x != 0 or beam_y != 0) and n_directed > 0 and not check.is_wrong:
-        _move_to_beam(tracks, beam_x, beam_y, sources[:n], sorter)
-    has_d0 = 2 * n_with_d0 > n and not check.is_wrong
+    n_directed, n_with_d0 = _clean(tracks, n, settings.track_error_scale)
+    misses_beam = n_with_d0 > 0 and _misses_beam(tracks, n, n_with_d0, settings.beam_width)
+    has_d0 = 2 * n_with_d0 > n and not misses_beam
     modelled, log_error, displaced = _set_densities(tracks, n, has_d0, settings)
     reach = max(_reach_in_crowd(tracks, n, settings.reach), _LEAST_REACH * math.exp(log_error))
     coarseness = max(math.exp(log_error) / _COARSE_ERROR, 1.0)
     for i in range(0, n * (coarseness > 1), BLOCK):
         store(tracks, T.background, i, load(tracks, T.background, i) / coarseness)
     means = (modelled, log_error, coarseness, displaced)
-    return Summary(n, origin, 2 * n_directed > n, has_d0, *means, reach), check
+    return Summary(n, origin, 2 * n_directed > n, has_d0, *means, reach), misses_beam
 
 
 @step
@@ -176,10 +168,8 @@ def _gather(parameters: TrackParameters, sources: Doubles, tracks: Array) -> Non
 
 
 @step
-def _clean(
-    tracks: Array, n: int, beam_x: float, beam_y: float, error_scale: float
-) -> tuple[int, int]:
-    """Make missing values harmless and measure d0 from the beam. Count directions and d0s."""
+def _clean(tracks: Array, n: int, error_scale: float) -> tuple[int, int]:
+    """Make missing values harmless. Count directions and d0s."""
     n_directed = n_with_d0 = 0
     for i in range(0, n, BLOCK):
         eta, phi = load(tracks, T.eta, i), load(tracks, T.phi, i)
@@ -200,35 +190,12 @@ def _clean(
 
         d0, error = load(tracks, T.d0, i), load(tracks, T.d0_err, i) * error_scale
         measured = (fabs(d0) < _LIMIT) & (error > 0.0) & (error < _GREATEST_ERROR)
-        if beam_x != 0 or beam_y != 0:
-            measured = measured & directed
         error = maximum(error, _LEAST_ERROR)
-        store(tracks, T.d0, i, where(measured, d0 - (beam_y * cos - beam_x * sin), 0.0))
+        store(tracks, T.d0, i, where(measured, d0, 0.0))
         store(tracks, T.d0_weight, i, where(measured, 1.0 / (error * error), 0.0))
         n_directed += count(directed)
         n_with_d0 += count(measured)
     return n_directed, n_with_d0
-
-
-@step
-def _move_to_beam(tracks: Array, x: float, y: float, sources: Doubles, sorter: Sorter) -> None:
-    """Take each z at the closest approach to the beam, and restore the order."""
-    keys, order = sorter.keys[: len(sources)], sorter.values[: len(sources)]
-    for i in range(len(order)):
-        tracks[T.z, i] += (x * tracks[T.cos, i] + y * tracks[T.sin, i]) * tracks[T.sinh, i]
-        keys[i], order[i] = tracks[T.z, i], i
-    sort_pairs(keys, order, sorter.space)
-    for row in _MEASURED_ROWS:
-        _permute(tracks[row], order, keys)
-    _permute(sources, order, keys)
-
-
-@step
-def _permute(values: Array, order: Doubles, buffer: Doubles) -> None:
-    for i in range(len(order)):
-        buffer[i] = values[at(whole(order[i]))]
-    for i in range(len(order)):
-        values[i] = buffer[i]
 
 
 @step
@@ -286,54 +253,29 @@ def _set_densities(
 
 
 @step
-def _check_beam(tracks: Array, n: int, n_with_d0: int, beam_width: float) -> BeamCheck:
-    """Each event decides for itself, so that no result depends on the events around it."""
-    if n_with_d0 == 0:
-        return BeamCheck(False, np.nan, np.nan)
-    x, y, variance, (n_compatible, n_near) = _fit_beam(tracks, n, 0.0, 0.0, beam_width)
-    # One collision can hold most of the tracks, and lies anywhere within the beam's width.
-    is_shifted = x * x + y * y > _SHIFT_CHI2 * (variance + beam_width * beam_width)
-    least = max(
-        _LEAST_COMPATIBLE * n_with_d0, _LEAST_OF_NEAR * n_near - _COUNT_MARGIN * n_near**0.5
-    )
-    if n_compatible >= least and not is_shifted:
-        if x * x + y * y > 2 * beam_width * beam_width:  # one step falls a little short
-            x, y, _, _ = _fit_beam(tracks, n, x, y, beam_width)
-        return BeamCheck(False, x, y)
-    for width in _SEARCH_WIDTHS:
-        x, y, _, _ = _fit_beam(tracks, n, x, y, width + beam_width)
-    return BeamCheck(True, x, y)
-
-
-@step
-def _fit_beam(
-    tracks: Array, n: int, x: float, y: float, width: float
-) -> tuple[float, float, float, tuple[int, int]]:
-    """One step of a robust fit of d0 = y cos φ - x sin φ.
-
-    Returns x, y, the sum of their variances, and how many tracks fitted the starting point or
-    were near it.
-    """
+def _misses_beam(tracks: Array, n: int, n_with_d0: int, width: float) -> bool:
+    """Whether d0 contradicts a beam on the axis, by one step of a robust fit of its x and y."""
     ss = sc = cc = sd = cd = broadcast(0.0)
     n_compatible = n_near = 0
     for i in range(0, n, BLOCK):
         cos, sin = load(tracks, T.cos, i), load(tracks, T.sin, i)
-        weight = load(tracks, T.d0_weight, i)
-        residual = load(tracks, T.d0, i) - (y * cos - x * sin)
+        d0, weight = load(tracks, T.d0, i), load(tracks, T.d0_weight, i)
         weight = weight / (1.0 + width * width * weight)
-        chi2 = residual * residual * weight
+        chi2 = d0 * d0 * weight
         n_compatible += count((chi2 < _COMPATIBLE_CHI2) & (weight > 0.0))
         n_near += count((chi2 < _NEAR_CHI2) & (weight > 0.0))
         weight = weight / (1.0 + chi2 * (1 / _COMPATIBLE_CHI2))
         ss += weight * sin * sin
         sc += weight * sin * cos
         cc += weight * cos * cos
-        sd += weight * sin * residual
-        cd += weight * cos * residual
+        sd += weight * sin * d0
+        cd += weight * cos * d0
     xx, xy, yy = total(ss) + 0.0, -total(sc) + 0.0, total(cc) + 0.0
     damping = _DAMPING * (xx + yy) + _LEAST_WEIGHT
     xx, yy = xx + damping, yy + damping
     pull_x, pull_y, determinant = -total(sd), total(cd), xx * yy - xy * xy
-    x += (yy * pull_x - xy * pull_y) / determinant
-    y += (xx * pull_y - xy * pull_x) / determinant
-    return x, y, (xx + yy) / determinant, (n_compatible, n_near)
+    x, y = (yy * pull_x - xy * pull_y) / determinant, (xx * pull_y - xy * pull_x) / determinant
+    # One collision can hold most of the tracks, and lies anywhere within the beam's width.
+    is_shifted = x * x + y * y > _SHIFT_CHI2 * ((xx + yy) / determinant + width * width)
+    of_near = _LEAST_OF_NEAR * n_near - _COUNT_MARGIN * n_near**0.5
+    return bool(is_shifted or n_compatible < max(_LEAST_COMPATIBLE * n_with_d0, of_near))
