@@ -1,6 +1,7 @@
 """Derive the adaptive finder's default settings: python scripts/derive_defaults.py FOLDER
 
 FOLDER holds the four full samples. The result replaces the package's adaptive_defaults.json.
+Run calibrate_confidence.py next, since the calibration holds only for the score that it saw.
 """
 
 import json
@@ -39,6 +40,7 @@ def derive(samples):
 
 
 if __name__ == "__main__":
-    text = json.dumps(derive([load(sys.argv[1], name) for name in NAMES]), indent=2)
+    derived = derive([load(sys.argv[1], name) for name in NAMES])
+    text = json.dumps(derived | {"calibration": []}, indent=2)
     DEFAULTS_FILE.write_text(text + "\n", encoding="utf-8")
     print(text)

@@ -32,9 +32,10 @@ from zvertex._kernels.adaptive.members import associate
 from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
 from zvertex._types import Array, Doubles
 
-# Written by scripts/derive_defaults.py.
+# Written by scripts/derive_defaults.py and scripts/calibrate_confidence.py.
 DEFAULTS_FILE = Path(__file__).with_name("adaptive_defaults.json")
 _LEARNT = json.loads(DEFAULTS_FILE.read_text(encoding="utf-8"))
+_CALIBRATION = np.array(_LEARNT["calibration"], np.float64)
 
 
 def _coefficients(name: str, value: Any) -> dict[str, float]:
@@ -61,6 +62,9 @@ PARAMETERS = (
     Parameter("reach", 2.5, partial(_checks.number, above=0, at_most=1e6)),
     Parameter("halo", 0.75, _length),
     Parameter("window", 1.0, positive),
+    Parameter(
+        "tuned_window", None, lambda name, value: None if value is None else positive(name, value)
+    ),
     Parameter("error_floor", 0.007, _length),
     Parameter("error_scale", _LEARNT["error_scale"], positive),
     Parameter("resolution_constant", _LEARNT["resolution_constant"], _length),
@@ -71,10 +75,14 @@ PARAMETERS = (
 
 def kernel_arguments(settings: Settings) -> tuple[KernelSettings, int, Doubles]:
     numbers = {**settings, "cap": settings["cap"] or np.inf, "leftmost": settings["ties"] == "left"}
+    numbers["tuned_window"] = settings["tuned_window"] or np.inf
+    # The calibration was learnt for the default score. A tuned one is calibrated by its own fit.
+    is_default = settings["coefficients"] == _LEARNT["coefficients"]
+    calibration = _CALIBRATION[: None if is_default else 0]
     return (
         KernelSettings(*(numbers[name] for name in KernelSettings._fields)),
         settings["n_candidates"],
-        np.array([settings["coefficients"][feature] for feature in FEATURES]),
+        np.append([settings["coefficients"][feature] for feature in FEATURES], calibration),
     )
 
 

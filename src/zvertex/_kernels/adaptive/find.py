@@ -4,6 +4,15 @@ import math
 
 import numpy as np
 
+from zvertex._kernels.adaptive.confidence import (
+    N_INPUTS,
+    N_UNITS,
+    Detector,
+    calibrate,
+    confidence_at,
+    describe_detector,
+    to_chances,
+)
 from zvertex._kernels.adaptive.features import N_FEATURES, describe
 from zvertex._kernels.adaptive.fit import fit_vertex
 from zvertex._kernels.adaptive.members import count_members
@@ -23,13 +32,16 @@ from zvertex._kernels.sort import sort_space
 from zvertex._kernels.weights import weigh_into
 from zvertex._types import Array, Doubles, Offsets
 
-# The last axis of the output. The features follow, if it has room for them.
+# The last axis of the output. The features and the other inputs of the calibration follow, if
+# it has room for them.
 COLUMNS = ("z", "z_err", "n_vertex_tracks", "sum_pt2", "confidence", "score")
 Z, Z_ERR, N_VERTEX_TRACKS, SUM_PT2, CONFIDENCE, SCORE = range(len(COLUMNS))
 N_COLUMNS = len(COLUMNS)
 _PEEL_CHI2, _PEEL_RADIUS = 9.0, 0.1
 _HOPELESS_IN_A_ROW = 2
 _STRAY_TRACKS = 2  # so that a handful of tracks does not pass for a whole collision
+# Few pp collisions have over 100 tracks, and their share falls by e with about every 20 more.
+_PILEUP_TRACKS, _PILEUP_TAIL = 100, 20.0
 
 
 @kernel
@@ -43,18 +55,25 @@ def adaptive(
     coefficients: Doubles,
     out: Doubles,
 ) -> None:
-    """Fill `out[event, rank]` with the best candidates, and with NaN where they run out."""
+    """Fill `out[event, rank]` with the best candidates, and with NaN where they run out.
+
+    The weights of the calibration, if there is one, follow the score's `coefficients`.
+    """
     size = longest(offsets)
     pool, sorting = pool_of(size), sort_space(size)
     runs, shares = run_space(sorting), pool.rows  # the rows are needed only to fill the pool
-    found = np.empty((n_candidates, N_COLUMNS + N_FEATURES))
+    found = np.empty((n_candidates, N_COLUMNS + N_INPUTS))
+    space = np.empty((4, max(n_candidates, N_UNITS)))
     order = np.empty(n_candidates, np.int64)
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
         zs, pts, errors = z[start:stop], pt[start:stop], z_err[start:stop]
         n = fill(pool, zs, pts, errors, settings, sorting)
+        detector = describe_detector(pool, n)
         n_found = _find_candidates(pool, n, settings, coefficients, runs, shares, found)
         _rank(found[:n_found], order)
+        _weigh_up(found[:n_found], order[0], detector, coefficients[N_FEATURES:], space)
+        places, widths, chances = space[0, :n_found], space[1, :n_found], space[2, :n_found]
         for rank in range(out.shape[1]):
             row = out[event, rank]
             if rank >= n_found:
@@ -65,7 +84,11 @@ def adaptive(
             candidate[N_VERTEX_TRACKS], candidate[SUM_PT2] = n_members, sum_pt2
             if rank == 0:
                 lone_score = _lone_score(float(n_members), float(n - n_members))
-                _set_confidence(found[:n_found], order[0], lone_score, settings.window)
+                chances[order[0]] = max(chances[order[0]], lone_score)
+                to_chances(chances, widths, settings.tuned_window)
+            candidate[CONFIDENCE] = confidence_at(
+                candidate[Z], places, widths, chances, settings.window
+            )
             copy(candidate[: len(row)], row)
 
 
@@ -88,9 +111,13 @@ def _find_candidates(
     for candidate in range(len(found)):
         if n == 0:
             return candidate
-        mode = mode_by_weight(
-            pool.z[:n], pool.weights[:n], fraction, settings.leftmost, ALL_TRACKS, runs
-        )
+        # A crowd holds the median, and goes first lest hard fakes use up the seeds or its tracks.
+        mode = pool.z[n // 2]
+        crowd_score = _crowd_score(pool.z[:n], mode, settings) if candidate == 0 else 0.0
+        if crowd_score <= 0:
+            mode = mode_by_weight(
+                pool.z[:n], pool.weights[:n], fraction, settings.leftmost, ALL_TRACKS, runs
+            )
         seed = _nearest(pool.z[:n], mode)  # the mode of two distant tracks lies in the void between
         start, stop = near(pool.z[:n], pool.z[seed] - settings.reach, pool.z[seed] + settings.reach)
         z, variances = pool.z[start:stop], pool.variances[start:stop]
@@ -116,6 +143,8 @@ def _find_candidates(
         if score < 0 and 2 * len(z) > n_tracks:
             n_members = math.expm1(features.tracks)
             row[SCORE] = max(score, min(_lone_score(n_members, n_tracks - n_members), 0.0))
+        if crowd_score > 0:
+            row[SCORE] = max(score, crowd_score)
         # Seeds come roughly in order of weight, so after a few hopeless ones the rest are too.
         n_beaten = n_beaten + 1 if score < best - settings.decisive_lead else 0
         if n_beaten == _HOPELESS_IN_A_ROW:
@@ -153,19 +182,30 @@ def _lone_score(n_members: float, n_others: float) -> float:
     return 2 * math.log(excess) if excess > 0 else -np.inf
 
 
+@inlined_step
+def _crowd_score(z: Doubles, position: float, settings: Settings) -> float:
+    """The log odds of a place with more tracks than pile-up could give it, as in heavy ions.
+
+    The learnt score takes the logarithm of their number, so a few hard fakes would outrank it.
+    """
+    start, stop = near(z, position - settings.reach / 2, position + settings.reach / 2)
+    excess = (stop - start) - (len(z) - (stop - start))
+    return (excess - _PILEUP_TRACKS) / _PILEUP_TAIL
+
+
 @step
-def _set_confidence(found: Doubles, winner: int, lone_score: float, window: float) -> None:
-    """A score is the log odds against "none of them"."""
-    winning_score = max(found[winner, SCORE], lone_score)
-    top = max(winning_score, 0.0)
+def _weigh_up(
+    found: Doubles, winner: int, detector: Detector, calibration: Doubles, space: Doubles
+) -> None:
+    """Fill `space` with the z, z errors and scores from which the confidence comes."""
     for i in range(len(found)):
-        found[i, CONFIDENCE] = 0.0
-    total = math.exp(-top)
-    for i in range(len(found)):
-        odds = math.exp((winning_score if i == winner else found[i, SCORE]) - top)
-        total += odds
-        # A candidate is right also when the signal is a neighbour within the window.
-        for j in range(len(found)):
-            found[j, CONFIDENCE] += odds if abs(found[j, Z] - found[i, Z]) <= window else 0.0
-    for i in range(len(found)):
-        found[i, CONFIDENCE] /= total
+        row = found[i]
+        inputs = row[N_COLUMNS:]
+        for place in range(len(detector)):
+            inputs[N_FEATURES + place] = detector[place]
+        inputs[-3], inputs[-2] = row[SCORE], found[winner, SCORE] - row[SCORE]
+        inputs[-1] = math.log(row[Z_ERR])
+        shift, widening = 0.0, 1.0
+        if len(calibration):
+            shift, widening = calibrate(inputs, calibration, space[3])
+        space[0, i], space[1, i], space[2, i] = row[Z], row[Z_ERR] * widening, row[SCORE] + shift

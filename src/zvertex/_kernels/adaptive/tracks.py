@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     reach: float
     halo: float
     window: float
+    tuned_window: float  # infinite if there is none
     error_floor: float
     error_scale: float
     resolution_constant: float

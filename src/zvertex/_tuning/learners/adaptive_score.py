@@ -8,18 +8,27 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._finders import adaptive
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.adaptive.features import FEATURES
-from zvertex._kernels.adaptive.find import N_COLUMNS, Z_ERR, Z
+from zvertex._kernels.adaptive.find import N_COLUMNS, SCORE, Z_ERR, Z
 from zvertex._scoring.cores import core_width
 from zvertex._scoring.signal import is_right
 from zvertex._scoring.weights import effective_count, for_likelihood
 from zvertex._types import Array, Doubles
 
 _MIN_PULLS = 30
+_NO_FLOOR = -1e30
+
+
+def _coefficients(settings: Settings) -> Doubles:
+    return np.array([settings["coefficients"][feature] for feature in FEATURES])
 
 
 def examples_of(tracks: Tracks, truth: Doubles, settings: Settings) -> Array:
-    """[event, candidate, column] with the features, and with z measured from truth."""
-    exhaustive = {**settings, "decisive_lead": np.inf}  # the present score must not hide any
+    """[event, candidate, column] with the features, and with z measured from truth.
+
+    The score is the floor that holds whatever the coefficients.
+    """
+    hopeless = dict.fromkeys(FEATURES, 0.0) | {"constant": _NO_FLOOR}
+    exhaustive = {**settings, "decisive_lead": np.inf, "coefficients": hopeless}
     rows = adaptive.candidates(tracks, exhaustive, settings["n_candidates"], features=True)
     rows[:, :, Z] -= truth[:, np.newaxis]
     return np.clip(rows, -1e30, 1e30).astype(np.float32)
@@ -38,7 +47,8 @@ class Examples:
 
     def winners(self, settings: Settings) -> Doubles:
         """The row of the candidate that these settings pick in each event."""
-        best = self._scores(self._features(), adaptive.kernel_arguments(settings)[2]).argmax(axis=1)
+        scores = self._scores(self._features(), _coefficients(settings))
+        best = np.fmax(scores, self.rows[:, :, SCORE]).argmax(axis=1)
         return np.asarray(self.rows[np.arange(len(best)), best], np.float64)
 
     def learn(self, start: Settings, stiffness: float, weights: Doubles | None = None) -> Settings:
@@ -51,7 +61,7 @@ class Examples:
         from scipy.optimize import minimize
         from scipy.special import logsumexp
 
-        features, prior = self._features(), adaptive.kernel_arguments(start)[2]
+        features, prior = self._features(), _coefficients(start)
         right = is_right(self.rows[:, :, Z], start["window"])
         right = np.column_stack([right, ~right.any(axis=1)])
         weights = np.ones(len(right)) if weights is None else for_likelihood(weights)
@@ -76,6 +86,7 @@ class Examples:
                 loss_and_gradient, prior, jac=True, method="L-BFGS-B", options=options
             ).x
         learnt = {**start, "coefficients": dict(zip(FEATURES, best.round(3).tolist(), strict=True))}
+        learnt["tuned_window"] = start["window"]
         winners = self.winners(learnt)
         # A window narrower than the resolution would cut into the pulls.
         pulls = winners[:, Z] / winners[:, Z_ERR]
