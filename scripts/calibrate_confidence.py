@@ -1,6 +1,6 @@
 """Learn the calibration of the adaptive finder's confidence: calibrate_confidence.py FILE...
 
-The files are flat ones with truth, from many detectors; docs/definitions.md says which. The result
+The files are those that vary_cards.py writes, and the four full samples. The result
 replaces `calibration` in the package's adaptive_defaults.json. Run it after derive_defaults.py.
 """
 
