@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -6,7 +9,9 @@ from helpers import DATA, SAMPLES, assert_close
 from scipy.stats import median_abs_deviation
 
 import zvertex
+from zvertex._arrays.tracks import tracks_of
 from zvertex._finders import adaptive
+from zvertex._tuning.learners.adaptive_score import Examples, examples_of
 
 
 def core(values):
@@ -145,3 +150,68 @@ def test_one_pass_gives_everything(toy, monkeypatch):
     monkeypatch.setattr(adaptive, "adaptive", lambda *given: calls.append(kernel(*given)))
     find(toy, candidates=True, association=True)
     assert len(calls) == 1
+
+
+def stored_settings():
+    return zvertex.Config.load(Path(__file__).parents[1] / "data" / "settings_v1.json")
+
+
+def heavy_ions(n_tracks):
+    """A tenth of the tracks are fakes around the collision, and twelve of those are hard."""
+    truth, z, pt, errors = soft_collisions(n_tracks)
+    random, n_fakes = np.random.default_rng(1), n_tracks // 10
+    z[:, :n_fakes] += random.normal(0, 3, (20, n_fakes))
+    pt[:, :12], errors[:, :12] = 5 / random.uniform(0.005, 1, (20, 12)), 0.03
+    return truth, z, pt, errors
+
+
+@pytest.mark.parametrize("n_tracks", [500, 2500, 20_000])
+def test_hard_fakes_do_not_outrank_a_heavy_ion_collision(n_tracks):
+    truth, z, pt, errors = heavy_ions(n_tracks)
+    for config in (None, stored_settings()):
+        for given in (errors, None):
+            found = zvertex.find(z, pt, given, config=config)
+            assert ak.all(abs(found.z - truth) < 0.05)
+            assert ak.min(found.confidence) > 0.95
+
+
+def test_tuning_scores_heavy_ions_as_the_finder_ranks_them():
+    truth, z, pt, errors = heavy_ions(2500)
+    settings = zvertex.Config().settings("adaptive")
+    rows = examples_of(tracks_of(z=z, pt=pt, z_err=errors)[0], truth, settings)
+    assert np.all(abs(Examples(rows).winners(settings)[:, 0]) < 0.05)
+
+
+@pytest.mark.parametrize("window", [0.1, 0.02, 0.005])
+def test_confidence_follows_the_window(vbf, window):
+    for settings in ({}, stored_settings().settings("adaptive")):
+        found = find(vbf, config={"adaptive": settings | {"window": window}})
+        right = ak.mean(abs(found.z - vbf.truth) < window)
+        assert ak.mean(found.confidence) == pytest.approx(right, abs=0.05)
+
+
+def test_a_score_tuned_for_a_small_window_counts_its_misses_once(vbf):
+    zvertex.tune(vbf, methods=["adaptive"], window=0.02).save("new.json")
+    old = json.loads(Path("new.json").read_text())
+    del old["methods"]["adaptive"]["tuned_window"]
+    found = find(vbf, config="new.json")
+    right = ak.mean(abs(found.z - vbf.truth) < 0.02)
+    assert ak.mean(found.confidence) == pytest.approx(right, abs=0.04)
+    assert find(vbf, config=old).tolist() == found.tolist()
+
+
+def test_the_calibration_moves_only_the_confidence(vbf, monkeypatch):
+    calibrated = find(vbf)
+    monkeypatch.setattr(adaptive, "_CALIBRATION", np.empty(0))
+    plain = find(vbf)
+    assert plain[["z", "z_err"]].tolist() == calibrated[["z", "z_err"]].tolist()
+    assert plain.confidence.tolist() != calibrated.confidence.tolist()
+
+
+@pytest.mark.parametrize(("smearing", "min_pt"), [(0.0, 2.0), (0.3, 0.0), (1.5, 2.0)])
+def test_confidence_holds_on_a_worse_detector(vbf, smearing, min_pt):
+    noise = ak.unflatten(np.random.default_rng(0).normal(size=ak.count(vbf.z)), ak.num(vbf.z))
+    columns = (vbf.z + smearing * noise, vbf.pt, np.hypot(vbf.z_err, smearing))
+    found = zvertex.find(*(column[vbf.pt > min_pt] for column in columns))
+    right = ak.mean(abs(found.z - vbf.truth) < 1)
+    assert np.nanmean(found.confidence.to_numpy()) == pytest.approx(right, abs=0.06)

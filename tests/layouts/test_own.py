@@ -79,3 +79,15 @@ def test_a_legacy_code_page_in_a_value_is_not_guessed(path):
     Path("mine.toml").write_text('z = "é"', encoding="cp1252")
     with pytest.raises(zvertex.DataError, match="Save it as UTF-8"):
         zvertex.read(path, layout="mine.toml")
+
+
+def test_inspect_does_not_confirm_a_unit_that_nobody_gave(toy, cli):
+    path = write_tree("cm.root", {"TrkZ0": toy.z / 10, "TrkPt": toy.pt})
+    given = ["--z", "TrkZ0", "--pt", "TrkPt"]
+    cli("inspect", path, *given, "-o", "assumed.toml")
+    with pytest.warns(zvertex.ZvertexWarning, match="looks like cm"):
+        zvertex.read(path, layout="assumed.toml")
+    cli("inspect", path, "-o", "guessed.toml")
+    assert '\nlength_unit = "cm"  # a guess' in Path("guessed.toml").read_text()
+    cli("inspect", path, *given, "--length-unit", "cm", "-o", "given.toml")
+    assert '\nlength_unit = "cm"\n' in Path("given.toml").read_text()

@@ -6,6 +6,7 @@ import numpy as np
 
 from zvertex._arrays.events import Origin
 from zvertex._arrays.tracks import Tracks
+from zvertex._doubts.angles import theta_as_eta
 from zvertex._doubts.doubt import Doubt, around_hardest
 from zvertex._doubts.sentinels import sentinel_among
 from zvertex._types import Array
@@ -78,6 +79,7 @@ def track_doubts(glance: Glance, origin: Origin) -> list[Doubt]:
         lengths
         or (None if "phi" in glance.tracks.columns else small_errors(glance.tracks, origin)),
         None if glance.sentinel is None else sentinel_doubt(glance.sentinel, origin),
+        theta_as_eta(glance.tracks, origin),
     )
     return [doubt for doubt in found if doubt]
 

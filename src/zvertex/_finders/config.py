@@ -9,8 +9,9 @@ from typing import Any
 
 from zvertex._disk.outputs import PathLike, strict_json, write_text
 from zvertex._disk.text import read_json
-from zvertex._errors import UsageError, suggest
+from zvertex._errors import UsageError, suggest, warn
 from zvertex._finders.registry import method_named
+from zvertex._finders.stored import changed_networks, migrated
 from zvertex._version import __version__
 
 FORMAT_VERSION = 1
@@ -51,7 +52,7 @@ class Config:
         """Read a file that `save` or `zvertex tune` wrote, in this or any earlier release."""
         document = read_json(path, "settings file", "Mend it, or write it again with zvertex tune.")
         try:
-            return _from_document(document)
+            return _from_document(document, f"{path}: ")
         except UsageError as error:
             raise UsageError(f"{path}: {error}") from None
 
@@ -84,7 +85,7 @@ def _check_version(version: object) -> None:
         )
 
 
-def _from_document(document: Any) -> Config:
+def _from_document(document: Any, source: str = "") -> Config:
     if not isinstance(document, Mapping) or "format_version" not in document:
         raise UsageError(
             'This is not a settings file. One looks like {"format_version": 1, "methods": '
@@ -96,4 +97,8 @@ def _from_document(document: Any) -> Config:
             raise UsageError(f"Unknown key {key!r}.{suggest(str(key), _KEYS)}")
     if "methods" not in document:
         raise UsageError('The key "methods", which holds the settings, is missing.')
-    return Config(document["methods"], document.get("tuning", {}))
+    tuning = document.get("tuning", {})
+    config = Config(migrated(document["methods"], tuning), tuning)
+    if text := changed_networks(config.methods, config.tuning):
+        warn(f"{source}{text}")
+    return config

@@ -39,10 +39,11 @@ def inspect_file(location: Location, request: Request) -> tuple[str, str | None]
             if not isinstance(error, ChoiceError):
                 guesses, working = _guesses(name, file, request)
                 parts += guesses
-        return printable("\n\n".join(parts)), _as_layout(file, working) if working else None
+        layout = _as_layout(file, working, request) if working else None
+        return printable("\n\n".join(parts)), layout
 
 
-def _as_layout(file: InputFile, request: Request) -> str:
+def _as_layout(file: InputFile, request: Request, asked: Request) -> str:
     """With every expression spelt out, to be edited."""
     selection = settle(file, request, Needs())
     options: dict[str, str | Sequence[str]] = {"tree": selection.tree, **selection.expressions}
@@ -55,7 +56,11 @@ def _as_layout(file: InputFile, request: Request) -> str:
         options["event"] = ",".join(selection.event)
     options |= {"length_unit": selection.length_unit, "momentum_unit": selection.momentum_unit}
     absent = {name: row.help for name, row in QUANTITIES.items() if name not in options}
-    return layout_text(options, absent)
+    units = ("length_unit", "momentum_unit")
+    guessed = [unit for unit in units if request.get(unit) != asked.get(unit)]
+    # A length unit in a layout counts as confirmed, and silences the doubt about it.
+    assumed = [] if selection.length_is_known else ["length_unit"]
+    return layout_text(options, absent, guessed=guessed, assumed=assumed)
 
 
 def _recognised(name: str, file: InputFile, request: Request) -> list[str]:

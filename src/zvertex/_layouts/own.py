@@ -39,12 +39,19 @@ def read_layout(path: str, keys: Collection[str]) -> dict[str, Any]:
     return options
 
 
-def layout_text(options: Mapping[str, str | Sequence[str]], absent: Mapping[str, str]) -> str:
-    """`absent` maps further keys to what they mean."""
+def layout_text(
+    options: Mapping[str, str | Sequence[str]],
+    absent: Mapping[str, str],
+    *,
+    guessed: Collection[str] = (),
+    assumed: Collection[str] = (),
+) -> str:
+    """`absent` maps further keys to what they mean. An `assumed` key is left to be confirmed."""
     lines = ["# A zvertex layout. Check each line, then use it with --layout."]
     # A JSON string or list is a TOML one too, but for the delete character.
-    lines += [
-        f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")
-        for key, value in options.items()
-    ]
+    for key, value in options.items():
+        line = f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")
+        if key in assumed:
+            line = f"# {line}  # only assumed; correct it if need be, and remove the first #"
+        lines.append(line + "  # a guess from the values; check it" * (key in guessed))
     return "\n".join([*lines, "", *(f'# {key} = ""  # {text}' for key, text in absent.items()), ""])

@@ -6,6 +6,7 @@ from typing import Any
 
 from zvertex._display.table import Table
 from zvertex._finders.config import Config
+from zvertex._finders.stored import with_networks
 
 
 @dataclass(frozen=True, repr=False)
@@ -15,6 +16,10 @@ class Tuning(Config):
     `tuning[method]` has the scores `cross_validated`, `training` and `before_tuning`, and the
     scan's `curves`. With event weights the scores have `n_effective` too.
     """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "tuning", with_networks(self.methods, self.tuning))
 
     def _table(self) -> Table:
         rows = []

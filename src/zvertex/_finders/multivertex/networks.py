@@ -5,6 +5,7 @@ The last row of a layer is its bias. A tier that the settings lack takes the pac
 """
 
 import functools
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,6 +26,11 @@ Layers: TypeAlias = list[Array]  # float32 [input, unit], with the bias as the l
 DEFAULTS_FILE = Path(__file__).with_name("defaults.json")
 _PARTS = ("inputs", "hidden", "outputs")
 _LARGEST_WEIGHT = 1e4
+# Release 0.1.0 recorded no digests in tuned files. These are those of its networks.
+_UNRECORDED = {
+    "vetting": {"z": "281c45cc79e0", "d0": "0a40f957d689"},
+    "ranking": {"z": "bbdffc922390", "angles": "22caed1c69ab", "d0": "26d900a66b7c"},
+}
 
 
 @functools.cache
@@ -120,3 +126,30 @@ class Role:
 
 VETTING = Role("vetting", vetting.TIERS, 2)
 RANKING = Role("ranking", ranking.TIERS, ranking.N_KINDS)
+
+
+def _digest(network: Any) -> str:
+    return hashlib.sha256(json.dumps(network, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def followed(settings: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """By role and tier, the digest of each network that the settings take from the package."""
+    return {
+        role.name: {
+            tier: _digest(_defaults()[role.name][tier])
+            for tier in role.tiers
+            if tier not in settings[role.name]
+        }
+        for role in (VETTING, RANKING)
+    }
+
+
+def changed_since(settings: Mapping[str, Any], recorded: Any) -> list[str]:
+    """Those of the followed networks whose digest is not the recorded one."""
+    then = recorded if isinstance(recorded, Mapping) else _UNRECORDED
+    return [
+        f"{role}.{tier}"
+        for role, digests in followed(settings).items()
+        for tier, digest in digests.items()
+        if not isinstance(then.get(role), Mapping) or then[role].get(tier) != digest
+    ]
