@@ -1,15 +1,17 @@
-"""Learn the calibration of the adaptive finder's confidence: calibrate_confidence.py FILE...
+"""Calibrate the adaptive finder's confidence: calibrate_confidence.py VARIED FOLDER
 
-The files are those that vary_cards.py writes, and the four full samples. The result
+VARIED holds the files of vary_cards.py, and FOLDER the four full samples. The result
 replaces `calibration` in the package's adaptive_defaults.json. Run it after derive_defaults.py.
 """
 
 import json
 import sys
 import warnings
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
+from samples import NAMES, load
 from scipy.optimize import minimize
 from scipy.special import softmax
 
@@ -19,14 +21,24 @@ from zvertex._finders import adaptive
 from zvertex._kernels.adaptive import find as kernel
 from zvertex._kernels.adaptive.confidence import N_INPUTS, N_UNITS, T_SCALE
 
-MOST_EVENTS = 1500  # of a file, so that no detector dominates
-STIFFNESS, STEPS = 6.0, 150
+SAMPLE_REPEATS = 3  # the one full simulation would drown among the parametric detectors
+STIFFNESS, STEPS = 6.0, 130
 RANKING_WEIGHT = 0.5  # of the candidates that did not win, which `candidates` shows too
 
 
-def candidates(path):
+def worsened(events, seed):
+    """As from a detector with a higher threshold and a coarser z, both drawn for each event."""
+    random, n = np.random.default_rng(seed), len(events)
+    smearing, min_pt = np.exp(random.uniform(-4, 0.8, n)), random.uniform(0.5, 2.5, n)
+    noise = ak.unflatten(random.normal(size=ak.count(events.z)), ak.num(events.z))
+    z, z_err = events.z + smearing * noise, np.hypot(events.z_err, smearing)
+    columns = {"z": z, "pt": events.pt, "z_err": z_err}
+    kept = {k: ak.values_astype(v[events.pt > min_pt], np.float32) for k, v in columns.items()}
+    return ak.zip(kept | {"truth": events.truth}, depth_limit=1)
+
+
+def candidates(events):
     """[event, rank, column] with z from truth. A fifth of the events come again without errors."""
-    events = zvertex.read(path)[:MOST_EVENTS]
     arguments = adaptive.kernel_arguments(zvertex.Config().settings("adaptive"))
     for part, has_errors in ((events, True), (events[::5], False)):
         tracks, _ = tracks_of(z=part.z, pt=part.pt, z_err=part.z_err)
@@ -109,7 +121,10 @@ def fit(rows, seed=0):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", zvertex.ZvertexWarning)
-    rows = np.concatenate([part for path in sys.argv[1:] for part in candidates(path)])
+    samples = [load(sys.argv[2], name) for name in NAMES]
+    sets = [zvertex.read(path) for path in sorted(Path(sys.argv[1]).glob("*.root"))]
+    sets += samples * SAMPLE_REPEATS + [worsened(s, seed) for seed, s in enumerate(samples)]
+    rows = np.concatenate([part for events in sets for part in candidates(events)])
     defaults = json.loads(adaptive.DEFAULTS_FILE.read_text(encoding="utf-8"))
     text = json.dumps(defaults | {"calibration": "WEIGHTS"}, indent=2)
     text = text.replace('"WEIGHTS"', json.dumps(fit(rows)))

@@ -165,6 +165,7 @@ def heavy_ions(n_tracks):
     return truth, z, pt, errors
 
 
+@pytest.mark.filterwarnings("error::zvertex.ZvertexWarning")
 @pytest.mark.parametrize("n_tracks", [500, 2500, 20_000])
 def test_hard_fakes_do_not_outrank_a_heavy_ion_collision(n_tracks):
     truth, z, pt, errors = heavy_ions(n_tracks)

@@ -1,5 +1,6 @@
 """Doubts about tracks: their units, sentinels and errors. A sample keeps them cheap."""
 
+import itertools
 import math
 
 import numpy as np
@@ -149,6 +150,8 @@ def small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
     for count in (n_events, 20 * n_events):
         if not (factor := _scatter_over_errors(tracks, errors, count)):
             return None
+    if _fit_one_vertex(tracks, errors, n_events):
+        return None  # in heavy ions, the hardest track is often a fake beside the collision
     remedy = "in --z-err, or turn it off with --z-err ''" if origin.is_file else "or leave it out"
     return Doubt(
         "z errors",
@@ -156,6 +159,18 @@ def small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
         f"times as widely. It may be a variance or in another unit, or the beam may be off the "
         f"axis. Mend it {remedy}.",
     )
+
+
+def _fit_one_vertex(tracks: Tracks, errors: Array, n_events: int) -> bool:
+    """Whether most tracks of the first events are within their errors of their event's median."""
+    ends = tracks.offsets[: n_events + 1]
+    n_fitting = 0
+    for start, stop in itertools.pairwise(ends):
+        z = tracks.z[start:stop]
+        if len(ordered := _sorted_finite(z)):
+            gaps = np.abs(z - ordered[len(ordered) // 2])
+            n_fitting += int(np.count_nonzero((gaps > 0) & (gaps < 3 * errors[start:stop])))
+    return bool(2 * n_fitting > ends[-1] - ends[0])
 
 
 def _scatter_over_errors(tracks: Tracks, errors: Array, n_events: int) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._jit import inlined_step, step
-from zvertex._kernels.adaptive.features import N_FEATURES
+from zvertex._kernels.adaptive.features import FEATURES, N_FEATURES
 from zvertex._kernels.adaptive.tracks import Pool
 from zvertex._types import Doubles
 
@@ -24,6 +24,7 @@ class Detector(NamedTuple):
 # lag behind the winner and the logarithm of its z error.
 N_INPUTS = N_FEATURES + len(Detector._fields) + 3
 N_UNITS = 16
+_TRACKS = FEATURES.index("tracks")
 T_SCALE = 0.91  # gives Student's t with four degrees of freedom the quartiles of a unit Gaussian
 _SAMPLED_TRACKS = 32  # few enough for their product to fit a float64
 _HARD_PT = 10.0  # GeV; in pile-up, harder tracks are mostly fakes
@@ -56,6 +57,8 @@ def calibrate(inputs: Doubles, weights: Doubles, units: Doubles) -> tuple[float,
     `weights` has the least and the greatest value of each input, then two layers as
     [input, unit], each with the bias as its last input. Both limits keep it from extrapolating.
     """
+    if inputs[_TRACKS] > weights[N_INPUTS + _TRACKS]:  # it has seen no heavy ions
+        return 0.0, 1.0
     first = weights[2 * N_INPUTS :]
     second = first[(N_INPUTS + 1) * N_UNITS :]
     for unit in range(N_UNITS):
