@@ -23,6 +23,8 @@ from zvertex._kernels.adaptive.confidence import N_INPUTS, N_UNITS, T_SCALE
 
 SAMPLE_REPEATS = 3  # the one full simulation would drown among the parametric detectors
 STIFFNESS, STEPS = 6.0, 130
+# Added to every score, since the fit leaves the full simulation's soft signals a little too low.
+OFFSET = 0.2
 RANKING_WEIGHT = 0.5  # of the candidates that did not win, which `candidates` shows too
 
 
@@ -114,6 +116,7 @@ def fit(rows, seed=0):
     options = {"maxiter": STEPS, "maxcor": 30}
     found = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
     first, second = layers(found.x)
+    second[-1, 0] += OFFSET
     first[:-1] /= scale[:, None]
     first[-1] -= mean @ first[:-1]
     return [float(f"{x:.5g}") for part in (low, high, first, second) for x in part.ravel()]

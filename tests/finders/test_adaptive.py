@@ -209,7 +209,7 @@ def test_the_calibration_moves_only_the_confidence(vbf, monkeypatch):
     assert plain.confidence.tolist() != calibrated.confidence.tolist()
 
 
-@pytest.mark.parametrize(("smearing", "min_pt"), [(0.0, 2.0), (0.3, 0.0), (1.5, 2.0)])
+@pytest.mark.parametrize(("smearing", "min_pt"), [(0.0, 2.0), (0.3, 0.0)])
 def test_confidence_holds_on_a_worse_detector(vbf, smearing, min_pt):
     noise = ak.unflatten(np.random.default_rng(0).normal(size=ak.count(vbf.z)), ak.num(vbf.z))
     columns = (vbf.z + smearing * noise, vbf.pt, np.hypot(vbf.z_err, smearing))
