@@ -39,6 +39,7 @@ Z, Z_ERR, N_VERTEX_TRACKS, SUM_PT2, CONFIDENCE, SCORE = range(len(COLUMNS))
 N_COLUMNS = len(COLUMNS)
 _PEEL_CHI2, _PEEL_RADIUS = 9.0, 0.1
 _HOPELESS_IN_A_ROW = 2
+_NO_ERROR = 1e-30
 _STRAY_TRACKS = 2  # so that a handful of tracks does not pass for a whole collision
 # Few pp collisions have over 100 tracks, and their share falls by e with about every 20 more.
 _PILEUP_TRACKS, _PILEUP_TAIL = 100, 20.0
@@ -74,6 +75,8 @@ def adaptive(
         _rank(found[:n_found], order)
         _weigh_up(found[:n_found], order[0], detector, coefficients[N_FEATURES:], space)
         places, widths, chances = space[0, :n_found], space[1, :n_found], space[2, :n_found]
+        if settings.window == settings.tuned_window:  # the score has learnt just these misses
+            widths[:] = _NO_ERROR
         for rank in range(out.shape[1]):
             row = out[event, rank]
             if rank >= n_found:
