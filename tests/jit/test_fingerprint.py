@@ -72,7 +72,11 @@ print(*sorted(f"{cache._name}:{cache._code}" for cache in caches))
 
 @pytest.mark.parametrize(
     ("module", "name", "value"),
-    [("network", "_WIDE_LANES", 4), ("sort", "_BUCKETS", 512), ("scans", "at", int)],
+    [
+        ("_jit.sorting", "_WIDE_LANES", 4),
+        ("_kernels.sort", "_BUCKETS", 512),
+        ("_kernels.scans", "at", int),
+    ],
 )
 def test_a_fingerprint_follows_constants_into_steps_and_intrinsics(
     monkeypatch, module, name, value
@@ -81,5 +85,5 @@ def test_a_fingerprint_follows_constants_into_steps_and_intrinsics(
     from zvertex._kernels.fsmw.find import fsmw_by_weight
 
     before = fingerprint(fsmw_by_weight)
-    monkeypatch.setattr(f"zvertex._kernels.{module}.{name}", value)
+    monkeypatch.setattr(f"zvertex.{module}.{name}", value)
     assert fingerprint(fsmw_by_weight) != before

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, inlined_step, relaxed_step, step
+from zvertex._jit import allocating_step, inlined_step, relaxed_step, step
 from zvertex._kernels.scans import count_below, count_up_to
 from zvertex._types import Doubles
 

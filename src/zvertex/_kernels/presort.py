@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._kernels.jit import kernel
+from zvertex._jit import kernel
 from zvertex._kernels.scans import longest
 from zvertex._kernels.sort import sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets

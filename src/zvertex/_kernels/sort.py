@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, inlined_step, step, whole
-from zvertex._kernels.network import BLOCK, next_shared, pack, sort_keys
-from zvertex._kernels.scans import copy, extremes, prefetch
+from zvertex._jit import allocating_step, at, inlined_step, step, whole
+from zvertex._jit.instructions import prefetch
+from zvertex._jit.sorting import BLOCK, pack
+from zvertex._kernels.network import next_shared, sort_keys
+from zvertex._kernels.scans import copy, extremes
 from zvertex._types import Array, Doubles
 
 _INSERTION_MAX = 12

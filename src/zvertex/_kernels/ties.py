@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, inlined_step, step, whole
+from zvertex._jit import allocating_step, at, inlined_step, step, whole
 from zvertex._kernels.scans import count_below, count_up_to
 from zvertex._types import Array, Doubles
 

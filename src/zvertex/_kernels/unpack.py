@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._kernels.jit import at, kernel
+from zvertex._jit import at, kernel
 from zvertex._types import Array, Offsets
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._kernels.jit import kernel, step
+from zvertex._jit import kernel, step
 from zvertex._types import Array, Doubles
 
 MAX_POWER = 16

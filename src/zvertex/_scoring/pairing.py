@@ -7,7 +7,7 @@ import numpy as np
 from zvertex._arrays.events import Events
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.samples import offsets_of
-from zvertex._kernels.jit import kernel, step
+from zvertex._jit import kernel, step
 from zvertex._scoring.faults import fault
 from zvertex._types import Array, Doubles, Offsets
 

@@ -12,8 +12,6 @@ from zvertex._kernels.fsmw.find import fsmw_by_count, fsmw_by_weight
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Doubles, Offsets
 
-__all__ = ["as_doubles", "can_raise", "one_event", "register"]
-
 
 @allocating_step
 def as_doubles(values: Any) -> Doubles:

@@ -11,7 +11,7 @@ from collisions import QUANTITIES, collision, overlaid, sample
 import zvertex
 from zvertex._finders.multivertex.networks import DEFAULTS_FILE
 from zvertex._finders.multivertex.settings import model_of
-from zvertex._kernels.jit import kernel, whole
+from zvertex._jit import kernel, whole
 from zvertex._kernels.multivertex import ranking, vetting
 from zvertex._kernels.multivertex.event_data import T, TrackParameters, table_of
 from zvertex._kernels.multivertex.find import (

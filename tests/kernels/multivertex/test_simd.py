@@ -1,17 +1,7 @@
 import numba
 import numpy as np
 
-from zvertex._kernels.multivertex.simd import (
-    BLOCK,
-    cosine,
-    count,
-    exp,
-    largest,
-    load,
-    log,
-    store,
-    total,
-)
+from zvertex._jit.simd import BLOCK, cosine, count, exp, largest, load, log, store, total
 
 
 @numba.njit

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from zvertex._jit import step
 from zvertex._kernels.adaptive.fit import membership
-from zvertex._kernels.jit import step
 from zvertex._types import Doubles
 
 

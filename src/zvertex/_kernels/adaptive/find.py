@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from zvertex._jit import inlined_step, kernel, step
 from zvertex._kernels.adaptive.confidence import (
     N_INPUTS,
     N_UNITS,
@@ -16,17 +17,10 @@ from zvertex._kernels.adaptive.confidence import (
 from zvertex._kernels.adaptive.features import N_FEATURES, describe
 from zvertex._kernels.adaptive.fit import fit_vertex
 from zvertex._kernels.adaptive.members import count_members
-from zvertex._kernels.adaptive.tracks import (
-    Pool,
-    Settings,
-    fill,
-    peel,
-    pool_of,
-)
+from zvertex._kernels.adaptive.tracks import Pool, Settings, fill, peel, pool_of
 from zvertex._kernels.density import near
 from zvertex._kernels.fsmw.runs import RunSpace, run_space
 from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
-from zvertex._kernels.jit import inlined_step, kernel, step
 from zvertex._kernels.scans import copy, count_below, longest
 from zvertex._kernels.sort import sort_space
 from zvertex._kernels.weights import weigh_into

@@ -1,6 +1,6 @@
 """An annealed, outlier-resistant mean of track positions."""
 
-from zvertex._kernels.jit import inlined_step, relaxed_step, step
+from zvertex._jit import inlined_step, relaxed_step, step
 from zvertex._types import Doubles
 
 _FIT_CHI2 = 16.0  # where a track's weight in the fit is halved

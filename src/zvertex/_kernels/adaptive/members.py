@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from zvertex._jit import kernel, step, whole
 from zvertex._kernels.adaptive.fit import MEMBER_CHI2, membership
 from zvertex._kernels.adaptive.tracks import Settings, is_usable, variance_of
-from zvertex._kernels.jit import kernel, step, whole
 from zvertex._kernels.scans import add_exactly
 from zvertex._types import Array, Doubles, Offsets
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, inlined_step, step, whole
-from zvertex._kernels.scans import move
+from zvertex._jit import allocating_step, at, inlined_step, step, whole
+from zvertex._jit.instructions import move
 from zvertex._kernels.sort import SortSpace, sort_pairs
 from zvertex._types import Array, Doubles
 

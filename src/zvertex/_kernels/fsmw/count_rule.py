@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from zvertex._jit import at, inlined_step, step, whole
+from zvertex._jit.instructions import lesser
 from zvertex._kernels.fsmw.runs import TILE, RunSpace, accumulate_exactly, run_length, weighted_mean
-from zvertex._kernels.jit import at, inlined_step, step, whole
-from zvertex._kernels.scans import lesser
 from zvertex._kernels.ties import heaviest_run
 from zvertex._types import Doubles
 

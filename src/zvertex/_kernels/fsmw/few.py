@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from zvertex._jit import at, inlined_step
+from zvertex._jit.instructions import choose, greater, lesser
 from zvertex._kernels.events import is_ordinary
 from zvertex._kernels.fsmw.runs import mean_of_two
-from zvertex._kernels.jit import at, inlined_step
-from zvertex._kernels.scans import choose, greater, lesser
 from zvertex._types import Array
 
 FEW = 22

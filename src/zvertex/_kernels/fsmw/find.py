@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from zvertex._jit import allocating_step, kernel, step
 from zvertex._kernels.events import load_sorted, load_tracks
 from zvertex._kernels.fsmw.count_rule import mode_by_count
 from zvertex._kernels.fsmw.few import FEW, mode_of_few
@@ -18,7 +19,6 @@ from zvertex._kernels.fsmw.pruning import (
 )
 from zvertex._kernels.fsmw.runs import RunSpace, run_space
 from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
-from zvertex._kernels.jit import allocating_step, kernel, step
 from zvertex._kernels.scans import longest
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
 from zvertex._kernels.ties import SLACK

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, at, inlined_step, relaxed_step, whole
-from zvertex._kernels.scans import lesser, prefetch
+from zvertex._jit import allocating_step, at, inlined_step, relaxed_step, whole
+from zvertex._jit.instructions import lesser, prefetch
 from zvertex._types import Array, Doubles
 
 MIN_TRACKS = 40  # fewer are sorted faster than pruned

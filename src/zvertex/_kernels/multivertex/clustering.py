@@ -2,20 +2,10 @@
 
 import numpy as np
 
-from zvertex._kernels.jit import at, inlined_step, step, whole
+from zvertex._jit import at, inlined_step, step, whole
+from zvertex._jit.simd import BLOCK, broadcast, floor, load, log, maximum, store, total, where
 from zvertex._kernels.multivertex.event_data import DOF, FAR, KernelSettings, Summary, T, V
 from zvertex._kernels.multivertex.mixture import refit, vertex_density
-from zvertex._kernels.multivertex.simd import (
-    BLOCK,
-    broadcast,
-    floor,
-    load,
-    log,
-    maximum,
-    store,
-    total,
-    where,
-)
 from zvertex._types import Array
 
 _SEED_NEIGHBOURS = 8  # on each side; with more, the time grows and the seeds hardly change

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step
-from zvertex._kernels.multivertex.simd import BLOCK
+from zvertex._jit import allocating_step
+from zvertex._jit.simd import BLOCK
 from zvertex._types import Array
 
 FAR = 1e9  # mm: the z of the spare columns

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import at, kernel, step, whole
+from zvertex._jit import at, kernel, step, whole
+from zvertex._jit.simd import BLOCK
 from zvertex._kernels.multivertex import ranking, vetting
 from zvertex._kernels.multivertex.clustering import cluster
 from zvertex._kernels.multivertex.event_data import (
@@ -19,7 +20,6 @@ from zvertex._kernels.multivertex.event_data import (
 from zvertex._kernels.multivertex.fit import associate, fit_vertex, write_shares
 from zvertex._kernels.multivertex.mixture import refit
 from zvertex._kernels.multivertex.neural_network import MAX_UNITS, Networks
-from zvertex._kernels.multivertex.simd import BLOCK
 from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
 from zvertex._kernels.scans import longest
 from zvertex._kernels.sort import sort_pairs, sort_space

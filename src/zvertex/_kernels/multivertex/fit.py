@@ -2,20 +2,10 @@
 
 import math
 
-from zvertex._kernels.jit import at, step, whole
+from zvertex._jit import at, step, whole
+from zvertex._jit.simd import BLOCK, broadcast, fabs, load, maximum, minimum, store, total, where
 from zvertex._kernels.multivertex.event_data import DOF, LISTED, KernelSettings, Summary, T, V
 from zvertex._kernels.multivertex.mixture import vertex_density
-from zvertex._kernels.multivertex.simd import (
-    BLOCK,
-    broadcast,
-    fabs,
-    load,
-    maximum,
-    minimum,
-    store,
-    total,
-    where,
-)
 from zvertex._types import Array, Doubles
 
 _MAX_CORRELATION = 0.95  # of d0 and z: a covariance that means more is taken to be wrong

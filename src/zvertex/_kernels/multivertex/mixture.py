@@ -1,17 +1,8 @@
 """Tracks as a mixture: each comes from one of the vertices near it, or from a flat background."""
 
-from zvertex._kernels.jit import at, inlined_step, step, whole
+from zvertex._jit import at, inlined_step, step, whole
+from zvertex._jit.simd import BLOCK, Block, broadcast, fabs, load, store, total, where
 from zvertex._kernels.multivertex.event_data import CARRIED_ROWS, DOF, Summary, T, V
-from zvertex._kernels.multivertex.simd import (
-    BLOCK,
-    Block,
-    broadcast,
-    fabs,
-    load,
-    store,
-    total,
-    where,
-)
 from zvertex._types import Array
 
 _LEAST_SIZE = 0.02  # tracks, added at each step, so that a vertex that lost all can recover

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from zvertex._kernels.jit import step, whole
-from zvertex._kernels.multivertex.simd import BLOCK, broadcast, load, maximum, store
+from zvertex._jit import step, whole
+from zvertex._jit.simd import BLOCK, broadcast, load, maximum, store
 from zvertex._types import Array
 
 MAX_UNITS = 128  # in a layer

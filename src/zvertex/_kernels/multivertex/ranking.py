@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import inlined_step, step, whole
-from zvertex._kernels.multivertex.event_data import FAR, KernelSettings, Summary, T, V, numbered
-from zvertex._kernels.multivertex.mixture import density_from, falloff
-from zvertex._kernels.multivertex.neural_network import UNIT_GROUP, Networks, evaluate
-from zvertex._kernels.multivertex.simd import (
+from zvertex._jit import inlined_step, step, whole
+from zvertex._jit.simd import (
     BLOCK,
     Block,
     arange,
@@ -27,6 +24,9 @@ from zvertex._kernels.multivertex.simd import (
     total,
     where,
 )
+from zvertex._kernels.multivertex.event_data import FAR, KernelSettings, Summary, T, V, numbered
+from zvertex._kernels.multivertex.mixture import density_from, falloff
+from zvertex._kernels.multivertex.neural_network import UNIT_GROUP, Networks, evaluate
 from zvertex._kernels.multivertex.vetting import MAX_VERTICES
 from zvertex._types import Array
 

@@ -5,16 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import at, step, whole
-from zvertex._kernels.multivertex.event_data import (
-    DOF,
-    FAR,
-    KernelSettings,
-    Summary,
-    T,
-    TrackParameters,
-)
-from zvertex._kernels.multivertex.simd import (
+from zvertex._jit import at, step, whole
+from zvertex._jit.simd import (
     BLOCK,
     arange,
     broadcast,
@@ -31,6 +23,14 @@ from zvertex._kernels.multivertex.simd import (
     store,
     total,
     where,
+)
+from zvertex._kernels.multivertex.event_data import (
+    DOF,
+    FAR,
+    KernelSettings,
+    Summary,
+    T,
+    TrackParameters,
 )
 from zvertex._kernels.sort import SortSpace, sort_pairs
 from zvertex._types import Array, Doubles

@@ -3,22 +3,8 @@
 import math
 from typing import NamedTuple
 
-from zvertex._kernels.jit import at, step, whole
-from zvertex._kernels.multivertex.event_data import (
-    CARRIED_ROWS,
-    DOUBTFUL,
-    DROPPED,
-    FAR,
-    LISTED,
-    KernelSettings,
-    Summary,
-    T,
-    V,
-    numbered,
-)
-from zvertex._kernels.multivertex.mixture import density_from, falloff
-from zvertex._kernels.multivertex.neural_network import Networks, evaluate
-from zvertex._kernels.multivertex.simd import (
+from zvertex._jit import at, step, whole
+from zvertex._jit.simd import (
     BLOCK,
     Block,
     Mask,
@@ -34,6 +20,20 @@ from zvertex._kernels.multivertex.simd import (
     total,
     where,
 )
+from zvertex._kernels.multivertex.event_data import (
+    CARRIED_ROWS,
+    DOUBTFUL,
+    DROPPED,
+    FAR,
+    LISTED,
+    KernelSettings,
+    Summary,
+    T,
+    V,
+    numbered,
+)
+from zvertex._kernels.multivertex.mixture import density_from, falloff
+from zvertex._kernels.multivertex.neural_network import Networks, evaluate
 from zvertex._types import Array
 
 

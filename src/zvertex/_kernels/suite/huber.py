@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 
-from zvertex._kernels.jit import allocating_step, step
+from zvertex._jit import allocating_step, step
 from zvertex._kernels.suite.loop import SuiteKernel, over_samples
 from zvertex._kernels.suite.moments import MAD_TO_SIGMA, mean, median, raw_mad, standard_deviation
 from zvertex._kernels.suite.smoothed import hwhm

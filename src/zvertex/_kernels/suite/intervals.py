@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zvertex._kernels.jit import at, inlined_step, step
+from zvertex._jit import at, inlined_step, step
 from zvertex._kernels.scans import count_up_to, midpoint
 from zvertex._types import Doubles
 

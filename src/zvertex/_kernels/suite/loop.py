@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._kernels.jit import kernel, step
+from zvertex._jit import kernel, step
 from zvertex._types import Doubles, Offsets
 
 SuiteKernel = Callable[[Offsets, Doubles, tuple[Any, ...], Doubles], None]

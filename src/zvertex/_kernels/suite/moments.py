@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from zvertex._kernels.jit import step
+from zvertex._jit import step
 from zvertex._kernels.scans import add_exactly, midpoint
 from zvertex._types import Doubles
 

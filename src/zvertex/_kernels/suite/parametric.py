@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._kernels.jit import allocating_step, step
+from zvertex._jit import allocating_step, step
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
 from zvertex._kernels.suite.moments import MAD_TO_SIGMA, mean, median, raw_mad, standard_deviation
 from zvertex._types import Doubles

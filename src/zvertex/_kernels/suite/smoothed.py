@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from zvertex._jit import allocating_step, step, whole
 from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
 from zvertex._kernels.epdfmw import density_mode
-from zvertex._kernels.jit import allocating_step, step, whole
 from zvertex._kernels.scans import count_up_to
 from zvertex._kernels.suite.moments import MAD_TO_SIGMA, median, raw_mad, standard_deviation
 from zvertex._kernels.suite.windows import hsm

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from zvertex._jit import at, step, whole
+from zvertex._jit.instructions import lesser
 from zvertex._kernels.fsmw.runs import run_length
-from zvertex._kernels.jit import at, step, whole
-from zvertex._kernels.scans import lesser, midpoint
+from zvertex._kernels.scans import midpoint
 from zvertex._kernels.suite.moments import mean
 from zvertex._kernels.ties import widen
 from zvertex._types import Doubles

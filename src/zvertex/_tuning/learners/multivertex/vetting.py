@@ -10,7 +10,7 @@ from zvertex._errors import DataError
 from zvertex._finders.multivertex.networks import VETTING
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.parameters import Settings
-from zvertex._kernels.jit import kernel
+from zvertex._jit import kernel
 from zvertex._tuning.learners.multivertex import perceptron
 from zvertex._types import Array, Doubles, Offsets
 

@@ -13,12 +13,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from zvertex._kernels.jit import inlined_step, intrinsic, step
-from zvertex._kernels.multivertex import simd_in_numpy as plain
+from zvertex._jit import inlined_step, intrinsic, step
+from zvertex._jit import simd_in_numpy as plain
 
 Block: TypeAlias = Any
 Mask: TypeAlias = Any  # one truth value for each of a block's values
@@ -60,17 +58,16 @@ def _widened(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
 
 
 def _define_operator(symbols: list[Any], operand: Any, result: Any, emit: Any) -> None:
-    class Template(AbstractTemplate):  # type: ignore[misc]
-        def generic(self, kinds: Any, _keywords: Any) -> Any:
-            fits = all(kind == operand or isinstance(kind, types.Number) for kind in kinds)
-            return signature(result, *kinds) if fits and operand in kinds else None
+    def typer(a: Any, b: Any) -> Any:
+        fits = all(kind == operand or isinstance(kind, types.Number) for kind in (a, b))
+        return result if fits and operand in (a, b) else None
 
     def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
         return emit(builder, *_widened(context, builder, called.args, values))
 
     own = type(operand)
     for symbol in symbols:
-        infer_global(symbol)(type("Template", (Template,), {"key": symbol}))
+        type_callable(symbol)(lambda _context: typer)
         for kinds in (own, own), (own, types.Number), (types.Number, own):
             lower_builtin(symbol, *kinds)(lower)
 
@@ -111,7 +108,7 @@ def _binary(emit: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    function = builder.module.declare_intrinsic(f"llvm.{name}", fnty=kind)
     return builder.call(function, values)
 
 

@@ -1,1 +1,0 @@
-from zvertex._jit import *  # noqa: F403
