@@ -14,8 +14,8 @@ from derive_defaults import derive
 from samples import NAMES, load, with_fakes
 
 import zvertex
-from zvertex._scoring.cores import core_width
-from zvertex._scoring.signal import difference
+from zvertex._evaluate.scores.core_width import core_width
+from zvertex._evaluate.scores.signal import difference
 
 FOLDS = 5
 FAKED = "ttbar_mu20 + fake"

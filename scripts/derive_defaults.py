@@ -12,10 +12,10 @@ from samples import NAMES, load, with_fakes
 
 import zvertex
 from zvertex._arrays.tracks import tracks_of
+from zvertex._evaluate.learners.adaptive import Examples, examples_of
+from zvertex._evaluate.learners.resolution import fit_resolution, tracks_near_truth
 from zvertex._finders.adaptive import DEFAULTS_FILE
 from zvertex._kernels.adaptive.features import FEATURES
-from zvertex._tuning.learners.adaptive_score import Examples, examples_of
-from zvertex._tuning.learners.resolution import fit_resolution, tracks_near_truth
 
 FAKE_EVERY = 3  # the samples have no fakes, so every third event is repeated with one
 STIFFNESS = 0.3

@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 from training.mixing import PROCESSES, Mixer
 
 from zvertex._arrays.tracks import Tracks
+from zvertex._evaluate.learners import perceptron, ranking, vetting
 from zvertex._finders.multivertex.networks import DEFAULTS_FILE, RANKING, VETTING
 from zvertex._finders.registry import method_named
-from zvertex._tuning.learners.multivertex import perceptron, ranking, vetting
 
 D0 = ("d0", "d0_err", "cov_d0_z0")
 # What each tier's input lacks, and how often it lacks z errors as well.

@@ -14,8 +14,8 @@ from zvertex._arrays.quantities import QUANTITIES
 from zvertex._cli.main import _COMMANDS, build_parser
 from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.registry import METHOD_NAMES, all_methods
+from zvertex._io.layouts.known import LAYOUTS
 from zvertex._kernels.adaptive.features import FEATURES
-from zvertex._layouts.known import LAYOUTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^\n]* -->\n)?```(\w+)\n(.*?)```", re.DOTALL)

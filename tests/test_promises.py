@@ -10,13 +10,13 @@ import pytest
 from helpers import DATA, EXPECTED, metadata, vertices
 
 import zvertex
-from zvertex._batch.find_files import FindSummary
-from zvertex._batch.keywords import Options
 from zvertex._cli.main import build_parser
-from zvertex._finders.compiled import Vertex
+from zvertex._evaluate.scores.signal import Difference, Scores
+from zvertex._evaluate.scores.vertices import VertexScores
+from zvertex._finders.one_event import Vertex
 from zvertex._finders.registry import all_methods
-from zvertex._scoring.signal import Difference, Scores
-from zvertex._scoring.vertices import VertexScores
+from zvertex._run.find_files import FindSummary
+from zvertex._run.options import Options
 
 
 def describe(name, thing):

@@ -6,27 +6,27 @@ Lengths are in mm and momenta in GeV.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from zvertex._errors import DataError, UsageError, ZvertexError, ZvertexWarning
+from zvertex._base.errors import DataError, UsageError, ZvertexError, ZvertexWarning
 from zvertex._version import __version__
 
 # Names are loaded on first use, so that `zvertex --help` need not wait for numba and uproot.
 _HOMES = {
-    "Comparison": "_comparing.result",
+    "Comparison": "_evaluate.compare.result",
     "Config": "_finders.config",
     "Status": "_finders.finder",
-    "compare": "_comparing.compare",
+    "compare": "_evaluate.compare.compare",
     "compile_finder": "_finders.compiled",
-    "define": "_rdataframe.define",
+    "define": "_run.rdataframe.define",
     "epdfmw": "estimators._weighted",
     "find": "_finders.find",
     "find_all": "_finders.find",
-    "find_files": "_batch.find_files",
+    "find_files": "_run.find_files",
     "fsmw": "estimators._weighted",
     "histmw": "estimators._weighted",
     "pt_weights": "estimators._weighted",
-    "read": "_batch.read",
-    "simulate": "_simulation.toy",
-    "tune": "_tuning.tune",
+    "read": "_run.read",
+    "simulate": "_evaluate.toy",
+    "tune": "_evaluate.tune.tune",
     "write_report": "_report.page",
 }
 _SUBMODULES = ("estimators", "plot", "studies")
@@ -61,18 +61,18 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from zvertex import estimators, plot, studies
-    from zvertex._batch.find_files import find_files
-    from zvertex._batch.read import read
-    from zvertex._comparing.compare import compare
-    from zvertex._comparing.result import Comparison
+    from zvertex._evaluate.compare.compare import compare
+    from zvertex._evaluate.compare.result import Comparison
+    from zvertex._evaluate.toy import simulate
+    from zvertex._evaluate.tune.tune import tune
     from zvertex._finders.compiled import compile_finder
     from zvertex._finders.config import Config
     from zvertex._finders.find import find, find_all
     from zvertex._finders.finder import Status
-    from zvertex._rdataframe.define import define
     from zvertex._report.page import write_report
-    from zvertex._simulation.toy import simulate
-    from zvertex._tuning.tune import tune
+    from zvertex._run.find_files import find_files
+    from zvertex._run.rdataframe.define import define
+    from zvertex._run.read import read
     from zvertex.estimators._weighted import epdfmw, fsmw, histmw, pt_weights
 else:
 
@@ -81,7 +81,7 @@ else:
             return _import_module(f"zvertex.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'zvertex' has no attribute {name!r}")
-        _import_module("zvertex._libraries").check_floors()
+        _import_module("zvertex._base.libraries").check_floors()
         globals()[name] = getattr(_import_module(f"zvertex.{_HOMES[name]}"), name)
         return globals()[name]
 

@@ -9,7 +9,7 @@ from helpers import assert_close, write_tree
 
 import zvertex
 from zvertex._arrays.quantities import FOR_FINDERS, QUANTITIES, Per
-from zvertex._batch.keywords import Options
+from zvertex._run.options import Options
 
 
 @pytest.mark.parametrize("name", QUANTITIES)

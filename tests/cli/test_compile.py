@@ -26,7 +26,7 @@ jit._as_if_compiled = noting
 
 import zvertex
 from helpers import EXPECTED, flat, write_tree
-from zvertex._compiling.exercise import exercise, exercise_readers
+from zvertex._cli.precompile import exercise, exercise_readers
 from zvertex._finders.registry import all_methods
 warnings.simplefilter("ignore")
 methods = ["adaptive", "fsmw", "multivertex", "hsm", "huber"]

@@ -10,8 +10,8 @@ from scipy.stats import median_abs_deviation
 
 import zvertex
 from zvertex._arrays.tracks import tracks_of
+from zvertex._evaluate.learners.adaptive import Examples, examples_of
 from zvertex._finders import adaptive
-from zvertex._tuning.learners.adaptive_score import Examples, examples_of
 
 
 def core(values):

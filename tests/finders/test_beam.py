@@ -11,7 +11,7 @@ from collisions import QUANTITIES, collision, core, overlaid, sample, tracks, wi
 from helpers import vertices, write_tree
 
 import zvertex
-from zvertex._files.trees import Tree
+from zvertex._io.files.trees import Tree
 
 pytestmark = pytest.mark.filterwarnings("error::zvertex.ZvertexWarning")
 METHODS = ("fsmw", "hsm", "adaptive", "multivertex")

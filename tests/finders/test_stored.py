@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import zvertex
+from zvertex._evaluate.tune.tune import Tuning
 from zvertex._finders.multivertex import networks
-from zvertex._tuning.result import Tuning
 
 pytestmark = pytest.mark.filterwarnings("error::zvertex.ZvertexWarning")
 OWN, FOLLOWED, *_ = networks.RANKING.tiers

@@ -54,5 +54,5 @@ def test_a_newer_numba_with_the_same_parts_gives_no_note():
 
 
 def test_compiling_ahead_without_the_cache_says_what_to_install(cli, monkeypatch):
-    monkeypatch.setattr("zvertex._compiling.fill.HAS_OWN_CACHE", False)
+    monkeypatch.setattr("zvertex._cli.precompile.HAS_OWN_CACHE", False)
     assert "pip install 'numba<0." in cli("compile", status=1).err

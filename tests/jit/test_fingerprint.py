@@ -10,7 +10,7 @@ import zvertex
 
 HALFWAY = """
 from zvertex._jit import kernel
-from zvertex._kernels.scans import midpoint
+from zvertex._kernels.reductions import midpoint
 
 @kernel
 def halfway(x):
@@ -19,7 +19,7 @@ def halfway(x):
 IMPORT = "from zvertex._kernels.halfway import halfway"
 UPGRADE = """
 import pathlib
-path = pathlib.Path("site/zvertex/_kernels/scans.py")
+path = pathlib.Path("site/zvertex/_kernels/reductions.py")
 path.write_text(path.read_text().replace("(low + high) / 2", "(low + high) / 4.0"))
 """
 
@@ -43,7 +43,7 @@ def run(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("first", [IMPORT, "import zvertex._kernels.scans"])
+@pytest.mark.parametrize("first", [IMPORT, "import zvertex._kernels.reductions"])
 def test_an_upgrade_during_a_run_does_not_reach_later_runs(run, first):
     assert run(first, UPGRADE, IMPORT) == (2, True)
     assert run(IMPORT) == (1, True)
@@ -51,7 +51,7 @@ def test_an_upgrade_during_a_run_does_not_reach_later_runs(run, first):
 
 def test_an_edit_elsewhere_compiles_nothing(run):
     assert run(IMPORT) == (2, True)
-    path = Path("site/zvertex/_kernels/scans.py")
+    path = Path("site/zvertex/_kernels/reductions.py")
     path.write_text(path.read_text().replace("most = 0", "most = -1"))
     assert run(IMPORT) == (2, False)
 
@@ -75,7 +75,7 @@ print(*sorted(f"{cache._name}:{cache._code}" for cache in caches))
     [
         ("_jit.sorting", "_WIDE_LANES", 4),
         ("_kernels.sort", "_BUCKETS", 512),
-        ("_kernels.scans", "at", int),
+        ("_kernels.reductions", "at", int),
     ],
 )
 def test_a_fingerprint_follows_constants_into_steps_and_intrinsics(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._errors import DataError
+from zvertex._base.errors import DataError
 
 
 def is_tracer(values: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from zvertex._arrays.cpp import viewed
 from zvertex._arrays.lazy import any_lazy
-from zvertex._errors import DataError
+from zvertex._base.errors import DataError
 from zvertex._types import Array, Offsets
 
 Form = Literal["single", "rows", "jagged"]

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from zvertex import _checks
+from zvertex._base import checks
 from zvertex._types import Doubles, Offsets
 
 # Below this many values, starting a thread costs more than it gains.
@@ -24,7 +24,7 @@ def allowed_cores() -> int:
 
 def for_pieces(work: Callable[[int, int], object], offsets: Offsets, threads: int) -> None:
     """Call `work(first, stop)` on ranges of events that hold about equally many values."""
-    threads = _checks.integer("threads", threads, at_least=1)
+    threads = checks.integer("threads", threads, at_least=1)
     n_events = len(offsets) - 1
     n_values = int(offsets[-1] - offsets[0])
     n_pieces = min(threads * _PIECES_PER_THREAD, n_events, n_values // _MIN_VALUES_PER_PIECE)

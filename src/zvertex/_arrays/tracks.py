@@ -9,7 +9,7 @@ import numpy as np
 from zvertex._arrays.lists import picked_rows
 from zvertex._arrays.quantities import QUANTITIES, Per
 from zvertex._arrays.samples import as_floats, as_samples, offsets_of
-from zvertex._errors import DataError
+from zvertex._base.errors import DataError
 from zvertex._types import Array, Offsets
 
 

@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._comparing.compare import compare
-    from zvertex._display.figures import require_plotting
+    from zvertex._base.figures import require_plotting
+    from zvertex._evaluate.compare.compare import compare
     from zvertex._finders.config import as_config
 
     methods = arguments.method or list(METHOD_NAMES)

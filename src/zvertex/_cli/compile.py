@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> object:
     methods = method_names(arguments.method, METHOD_NAMES)
 
-    from zvertex._compiling.fill import fill_cache
+    from zvertex._cli.precompile import fill_cache
 
     folder, targets = fill_cache(methods, portable=arguments.portable)
     return f"{folder}: {', '.join(methods)} for {' and for '.join(targets)}"

@@ -18,16 +18,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _sample(name: str) -> Path:
     """A wheel has it inside the package, and a checkout in data/."""
-    package = Path(__file__).parent.parent
-    shipped = package / "_data" / name
-    return shipped if shipped.exists() else package.parent.parent / "data" / name
+    shipped = Path(__file__).with_name("data") / name
+    return shipped if shipped.exists() else Path(__file__).parents[3] / "data" / name
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._comparing.compare import compare
-    from zvertex._disk.outputs import check_output
-    from zvertex._display.figures import require_plotting
-    from zvertex._tuning.tune import tune
+    from zvertex._base.figures import require_plotting
+    from zvertex._base.outputs import check_output
+    from zvertex._evaluate.compare.compare import compare
+    from zvertex._evaluate.tune.tune import tune
 
     if arguments.html:
         require_plotting("--html")

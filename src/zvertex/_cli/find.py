@@ -6,8 +6,8 @@ The output has one entry per input event, in input order, so it can be a friend 
 import argparse
 import logging
 
+from zvertex._base.errors import UsageError
 from zvertex._cli import flags
-from zvertex._errors import UsageError
 from zvertex._finders.registry import DEFAULT_METHOD
 
 EXAMPLE = "zvertex find 'ntuples/*.root' -o vertices.root --config tuned.json --keep event"
@@ -43,9 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._batch.find_files import find_files
-    from zvertex._files.sources import expand
     from zvertex._finders.config import as_config
+    from zvertex._io.files.sources import expand
+    from zvertex._run.find_files import find_files
 
     if len(set(arguments.method)) > 1:
         raise UsageError("find runs one --method. Run it once for each, or use compare.")

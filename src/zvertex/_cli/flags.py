@@ -8,15 +8,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from zvertex._arrays.quantities import flag_of
-from zvertex._disk.outputs import check_outputs
-from zvertex._errors import UsageError, suggest
-from zvertex._files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Patience
+from zvertex._base.errors import UsageError, suggest
+from zvertex._base.outputs import check_outputs
 from zvertex._finders.registry import METHOD_NAMES
-from zvertex._layouts.request import INPUT_OPTIONS
+from zvertex._io.files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Patience
+from zvertex._io.layouts.request import INPUT_OPTIONS
 
 if TYPE_CHECKING:
-    from zvertex._files.sources import Sources
     from zvertex._finders.config import Config
+    from zvertex._io.files.sources import Sources
 
 METHODS = ", ".join(METHOD_NAMES)
 _RUNNING = (
@@ -106,9 +106,9 @@ def batch(
 
     Finished chunks are kept until the block has written those outputs.
     """
-    from zvertex._batch.keywords import split
-    from zvertex._batch.store import store_beside, store_for
-    from zvertex._files.sources import expand
+    from zvertex._io.files.sources import expand
+    from zvertex._run.options import split
+    from zvertex._run.work_folder import store_beside, store_for
 
     options = batch_options(arguments)
     request, running = split(options)

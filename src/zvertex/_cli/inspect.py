@@ -2,8 +2,8 @@
 
 import argparse
 
+from zvertex._base.errors import DataError
 from zvertex._cli import flags
-from zvertex._errors import DataError
 
 EXAMPLE = "zvertex inspect ntuple.root"
 
@@ -20,11 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._disk.outputs import check_outputs, write_text
-    from zvertex._files.opening import Location
-    from zvertex._files.sources import expand
-    from zvertex._inspecting.describe import inspect_file
-    from zvertex._layouts.request import Request
+    from zvertex._base.outputs import check_outputs, write_text
+    from zvertex._io.files.opening import Location
+    from zvertex._io.files.sources import expand
+    from zvertex._io.inspect import inspect_file
+    from zvertex._io.layouts.request import Request
 
     request = Request.of(flags.input_options(arguments))
     sources = expand(arguments.file, flags.patience(arguments))

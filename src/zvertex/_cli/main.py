@@ -14,10 +14,10 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
+from zvertex._base.errors import UsageError, ZvertexError, ZvertexWarning, printable
+from zvertex._base.libraries import check_floors
+from zvertex._base.urls import without_secrets
 from zvertex._cli import compare, compile, demo, find, inspect, simulate, study, tune
-from zvertex._errors import UsageError, ZvertexError, ZvertexWarning, printable
-from zvertex._libraries import check_floors
-from zvertex._urls import without_secrets
 from zvertex._version import __version__
 
 INTERRUPTED = 130

@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> object:
-    from zvertex._simulation.toy import Toy, flat_blocks
-    from zvertex._writing.columns import write_table
+    from zvertex._evaluate.toy import Toy, flat_blocks
+    from zvertex._io.write import write_table
 
     toy = Toy(arguments.events, arguments.pileup, arguments.fakes, arguments.seed)
     write_table(

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex import studies
-    from zvertex._disk.outputs import check_outputs
-    from zvertex._display.figures import figure_format
+    from zvertex._base.figures import figure_format
+    from zvertex._base.outputs import check_outputs
 
     check_outputs([arguments.csv, arguments.figure], force=arguments.force)
     if arguments.figure:

@@ -5,8 +5,8 @@ The scores that it prints are cross-validated. find and compare take the file wi
 
 import argparse
 
+from zvertex._base.errors import warn
 from zvertex._cli import flags
-from zvertex._errors import warn
 from zvertex._finders.registry import TUNED_BY_DEFAULT
 
 EXAMPLE = "zvertex tune simulation.root -o tuned.json --tune-weights --objective efficiency"
@@ -41,8 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> object:
+    from zvertex._evaluate.tune.tune import tune
     from zvertex._finders.config import as_config
-    from zvertex._tuning.tune import tune
 
     methods = arguments.method or TUNED_BY_DEFAULT
     config = flags.with_changes(as_config(arguments.config), arguments.set, methods)

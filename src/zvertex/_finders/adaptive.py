@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
-from zvertex._errors import UsageError
+from zvertex._base import checks
+from zvertex._base.errors import UsageError
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column
 from zvertex._finders.parameters import (
@@ -28,7 +28,7 @@ from zvertex._finders.parameters import (
 from zvertex._jit import by_address
 from zvertex._kernels.adaptive.features import FEATURES
 from zvertex._kernels.adaptive.find import COLUMNS, N_COLUMNS, Z, adaptive
-from zvertex._kernels.adaptive.members import associate
+from zvertex._kernels.adaptive.fit import associate
 from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
 from zvertex._types import Array, Doubles
 
@@ -42,24 +42,24 @@ def _coefficients(name: str, value: Any) -> dict[str, float]:
     if not isinstance(value, Mapping):
         raise UsageError(f"{name} must map each feature to a number.")
     for key in value:
-        _checks.choice(f"feature in {name}:", key, FEATURES)
+        checks.choice(f"feature in {name}:", key, FEATURES)
     if missing := [feature for feature in FEATURES if feature not in value]:
         raise UsageError(f"{name} lacks {', '.join(missing)}. Give every feature; 0 turns one off.")
     return {
-        key: _checks.number(f"{name}.{key}", value[key], at_least=-1e6, at_most=1e6)
+        key: checks.number(f"{name}.{key}", value[key], at_least=-1e6, at_most=1e6)
         for key in FEATURES
     }
 
 
-_length = partial(_checks.number, at_least=0, at_most=1e6)
+_length = partial(checks.number, at_least=0, at_most=1e6)
 PARAMETERS = (
-    Parameter("n_candidates", 8, partial(_checks.integer, at_least=1, at_most=64)),
+    Parameter("n_candidates", 8, partial(checks.integer, at_least=1, at_most=64)),
     Parameter("fraction", 0.3, share),
     Parameter("seed_tracks", 60.0, positive),
     TIES,
     *weight_parameters(power=2.0, cap=20.0),
     Parameter("decisive_lead", 8.0, positive),
-    Parameter("reach", 2.5, partial(_checks.number, above=0, at_most=1e6)),
+    Parameter("reach", 2.5, partial(checks.number, above=0, at_most=1e6)),
     Parameter("halo", 0.75, _length),
     Parameter("window", 1.0, positive),
     Parameter(

@@ -4,7 +4,7 @@ import ctypes
 import functools
 import json
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 from numba import literal_unroll
@@ -13,23 +13,17 @@ from zvertex._arrays.cpp import viewed
 from zvertex._arrays.events import ARRAYS
 from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, Per, names_per
 from zvertex._arrays.tracks import Tracks, joined_tracks
-from zvertex._doubts.calls import Site
-from zvertex._doubts.tracks import ENOUGH_EVENTS
-from zvertex._errors import DataError
+from zvertex._base.errors import DataError
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
-from zvertex._finders.one_event import ROWS, EventTable, column
+from zvertex._finders.one_event import ROWS, EventTable, Vertex, column
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._jit import allocating_step, by_address, can_raise, dispatcher, step
 from zvertex._kernels.events import first_negative
+from zvertex._sanity.calls import Site
+from zvertex._sanity.tracks import ENOUGH_EVENTS
 
 _N_ROWS, _N_TRACK_ROWS = len(FOR_FINDERS), len(names_per(Per.TRACK))
-
-
-class Vertex(NamedTuple):
-    z: float
-    z_err: float
-    confidence: float
 
 
 def compile_finder(

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from zvertex._disk.outputs import PathLike, strict_json, write_text
-from zvertex._disk.text import read_json
-from zvertex._errors import UsageError, suggest, warn
+from zvertex._base.errors import UsageError, suggest, warn
+from zvertex._base.outputs import PathLike, strict_json, write_text
+from zvertex._base.text import read_json
 from zvertex._finders.registry import method_named
 from zvertex._finders.stored import changed_networks, migrated
 from zvertex._version import __version__

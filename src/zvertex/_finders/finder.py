@@ -11,17 +11,17 @@ from zvertex._arrays.events import Origin
 from zvertex._arrays.quantities import FOR_THE_BEAM
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
-from zvertex._doubts.doubt import Doubt
-from zvertex._doubts.tracks import small_errors
-from zvertex._errors import UsageError, warn
+from zvertex._base.errors import UsageError, warn
 from zvertex._finders import beam
-from zvertex._finders.beam_doubts import beam_doubts
+from zvertex._finders.beam_sanity import beam_doubts
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import all_methods, method_named
 from zvertex._kernels.events import count_usable
+from zvertex._sanity.problem import Doubt
+from zvertex._sanity.tracks import small_errors
 from zvertex._types import Array, Doubles
 
 _SAMPLE_TRACKS = 10_000  # enough for the doubts, which then cost a few per cent of a chunk

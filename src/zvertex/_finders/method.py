@@ -6,12 +6,31 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from zvertex._arrays.tracks import Tracks
-from zvertex._doubts.doubt import Doubt
-from zvertex._errors import UsageError, suggest
+from zvertex._base.errors import UsageError, suggest
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
+from zvertex._sanity.problem import Doubt
 
 Columns = dict[str, Any]  # by name, an array or `Lists`
+
+
+# The lists that a method can give for each event, on request.
+@dataclass(frozen=True)
+class Extra:
+    """A number for each track or, without `if_cut`, records whose columns are "name.field"."""
+
+    if_cut: float | None = None  # the value of a track that a cut has removed
+    stem: str = ""  # of its columns in a file
+
+
+EXTRAS = {
+    "candidates": Extra(stem="candidate"),
+    "association": Extra(if_cut=0.0),
+    "vertices": Extra(stem="vertex"),
+    "track_vertex": Extra(if_cut=-1),
+}
+# These give way to a user's column of the same name, which earlier releases accepted.
+OPTIONAL_COLUMNS = frozenset(("used_beam_x", "used_beam_y", "beam_source", "tier"))
 
 
 @dataclass(frozen=True)
@@ -22,7 +41,7 @@ class Method(abc.ABC):
     reads: ClassVar[tuple[str, ...]] = ()  # the quantities that it uses beyond z and pT, if given
     columns: ClassVar[tuple[str, ...]] = ("z",)  # the numbers that it gives for each event
     extras: ClassVar[tuple[str, ...]] = ()  # those of extras.py that it can give
-    # The module of _tuning/learners that tunes it. Without one, its parameters are scanned.
+    # The module of _evaluate/learners that tunes it. Without one, its parameters are scanned.
     learner: ClassVar[str | None] = None
 
     @abc.abstractmethod

@@ -18,6 +18,12 @@ from zvertex._jit import allocating_step, read_only, whole
 from zvertex._types import Doubles, Offsets
 
 
+class Vertex(NamedTuple):
+    z: float
+    z_err: float
+    confidence: float
+
+
 class EventTable(NamedTuple):
     """`table` has a row for each of `FOR_FINDERS`, of which the first `lengths[row]` values count.
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from zvertex import _checks
+from zvertex._base import checks
 
 Settings = Mapping[str, Any]
 KernelCall = tuple[Callable[..., None], tuple[Any, ...]]
@@ -20,15 +20,15 @@ class Parameter:
 
 
 def positive(name: str, value: Any) -> float:
-    return _checks.number(name, value, above=0)
+    return checks.number(name, value, above=0)
 
 
 def not_negative(name: str, value: Any) -> float:
-    return _checks.number(name, value, at_least=0)
+    return checks.number(name, value, at_least=0)
 
 
 def share(name: str, value: Any) -> float:
-    return _checks.number(name, value, above=0, below=1)
+    return checks.number(name, value, above=0, below=1)
 
 
 def ladder(default: float, low: float, high: float) -> tuple[float, ...]:
@@ -40,13 +40,13 @@ def ladder(default: float, low: float, high: float) -> tuple[float, ...]:
 def _power(name: str, value: Any) -> float:
     from zvertex._kernels.weights import MAX_POWER
 
-    return _checks.number(name, value, at_least=0, at_most=MAX_POWER)
+    return checks.number(name, value, at_least=0, at_most=MAX_POWER)
 
 
 def _ties(name: str, value: Any) -> str:
     from zvertex._kernels.ties import TIES
 
-    return _checks.choice(name, value, TIES)
+    return checks.choice(name, value, TIES)
 
 
 TIES = Parameter("ties", "heaviest", _ties)

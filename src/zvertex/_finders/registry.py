@@ -9,7 +9,7 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from zvertex import _checks
+from zvertex._base import checks
 from zvertex._finders.parameters import (
     TIES,
     KernelCall,
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _Entry = Callable[[str], "Method"]
 _MIN_PT = Parameter("min_pt", 0.0, not_negative)
-_HALVES = (Parameter("majority", False, _checks.flag), TIES)
+_HALVES = (Parameter("majority", False, checks.flag), TIES)
 _SHIFT = Parameter("shift", 1000.0, not_negative)
 _SHIFT_REMARK = (
     "needs positive data, so it is taken of z + {shift:g} mm and shifted back; its result depends "
@@ -63,21 +63,21 @@ def _unweighted(
 
 
 def _suite(kernel: str, *arguments: Any) -> KernelCall:
-    return _late(f"_kernels.suite.table.{kernel}"), arguments
+    return _late(f"_kernels.unweighted.table.{kernel}"), arguments
 
 
 def _kernel_choice(name: str, default: str, path: str) -> Parameter:
     """A setting that picks a kernel, from the names at `path`."""
     known = partial(_late, path)
-    return Parameter(name, default, lambda key, v: _checks.choice(key, v, known()), (), known)
+    return Parameter(name, default, lambda key, v: checks.choice(key, v, known()), (), known)
 
 
 def _grenander(s: Settings) -> KernelCall:
-    return _suite("grenander", _checks.number("grenander.p", s["p"], above=1, below=s["k"]), s["k"])
+    return _suite("grenander", checks.number("grenander.p", s["p"], above=1, below=s["k"]), s["k"])
 
 
 def _huber(s: Settings) -> KernelCall:
-    return _late("_kernels.suite.huber.huber_kernel")(s["start"], s["scale"]), (s["c"],)
+    return _late("_kernels.unweighted.huber.huber_kernel")(s["start"], s["scale"]), (s["c"],)
 
 
 _ENTRIES: dict[str, _Entry] = {
@@ -107,7 +107,7 @@ _ENTRIES: dict[str, _Entry] = {
         "histmw.fasthisto",
         lambda s: (s["bin_width"], s["window_bins"]),
         Parameter("bin_width", 1.5992, positive, ladder(1.6, 0.03, 4)),
-        Parameter("window_bins", 3, partial(_checks.integer, at_least=1, at_most=100)),
+        Parameter("window_bins", 3, partial(checks.integer, at_least=1, at_most=100)),
         *weight_parameters(cap=127.0, min_pt=2.0),
     ),
     "hsm": _unweighted(lambda s: _suite("fsm", 0.5, s["majority"], s["ties"] == "left"), *_HALVES),
@@ -131,13 +131,13 @@ _ENTRIES: dict[str, _Entry] = {
     "grenander": _unweighted(
         _grenander,
         Parameter("p", 2.0, positive),
-        Parameter("k", 3, partial(_checks.integer, at_least=2, at_most=10**9)),
+        Parameter("k", 3, partial(checks.integer, at_least=2, at_most=10**9)),
         remark="fails on an event with at most {k} tracks, or more than {k} at one z",
     ),
     "huber": _unweighted(
         _huber,
-        _kernel_choice("start", "median", "_kernels.suite.huber.STARTS"),
-        _kernel_choice("scale", "mad", "_kernels.suite.huber.SCALES"),
+        _kernel_choice("start", "median", "_kernels.unweighted.huber.STARTS"),
+        _kernel_choice("scale", "mad", "_kernels.unweighted.huber.SCALES"),
         Parameter("c", 1.5, positive),
     ),
     "median": _unweighted(lambda s: _suite("median")),
@@ -150,7 +150,7 @@ IN_THE_DEMO = ("multivertex", *TUNED_BY_DEFAULT, "fasthisto", "hsm", "median")
 
 
 def method_named(name: object) -> "Method":
-    return _built(_checks.choice("method", name, _ENTRIES))
+    return _built(checks.choice("method", name, _ENTRIES))
 
 
 @functools.cache
@@ -164,4 +164,4 @@ def all_methods() -> Iterable["Method"]:
 
 def method_names(given: Iterable[str] | None, default: Iterable[str]) -> list[str]:
     names = [given] if isinstance(given, str) else list(given or default)
-    return list(dict.fromkeys(_checks.choice("method", name, _ENTRIES) for name in names))
+    return list(dict.fromkeys(checks.choice("method", name, _ENTRIES) for name in names))

@@ -13,7 +13,7 @@ from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column
 from zvertex._finders.parameters import KernelCall, Settings
 from zvertex._finders.weighted import weight_arguments, weights_of
 from zvertex._jit import by_address, read_only
-from zvertex._kernels.presort import sort_events
+from zvertex._kernels.sort import sort_events
 from zvertex._kernels.weights import weigh
 from zvertex._types import Doubles
 from zvertex.estimators._sorted import sorted_events

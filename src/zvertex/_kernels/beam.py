@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._jit import at, inlined_step, kernel, relaxed_step, step, whole
-from zvertex._kernels.scans import longest
+from zvertex._kernels.reductions import longest
 from zvertex._types import Array, Doubles, Offsets
 
 # Where an event's beam came from. docs/beam.md explains them.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._jit import allocating_step, inlined_step, relaxed_step, step
-from zvertex._kernels.scans import count_below, count_up_to
+from zvertex._kernels.reductions import count_below, count_up_to
 from zvertex._types import Doubles
 
 REACH = 9.0  # in bandwidths; a track farther from a cell's centre adds under 1e-13 of its weight

@@ -7,7 +7,7 @@ import numpy as np
 from zvertex._jit import at, kernel, relaxed_step, step, whole
 from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
 from zvertex._kernels.events import load_sorted
-from zvertex._kernels.scans import count_up_to, longest
+from zvertex._kernels.reductions import count_up_to, longest
 from zvertex._kernels.sort import sort_space
 from zvertex._types import Array, Doubles, Offsets
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from zvertex._jit import inlined_step, kernel, step
 from zvertex._jit.instructions import greater, lesser
-from zvertex._kernels.scans import extremes
+from zvertex._kernels.reductions import extremes
 from zvertex._kernels.sort import SortSpace, sort_into, sort_pairs, suits_sort_into
 from zvertex._types import Array, Doubles, Offsets
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from zvertex._jit import at, inlined_step, kernel, step
 from zvertex._kernels.events import load_sorted, load_tracks
-from zvertex._kernels.scans import add_exactly, longest
+from zvertex._kernels.reductions import add_exactly, longest
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._jit import allocating_step, at, inlined_step, step, whole
+from zvertex._jit import allocating_step, at, inlined_step, kernel, step, whole
 from zvertex._jit.instructions import prefetch
 from zvertex._jit.sorting import BLOCK, pack
-from zvertex._kernels.network import next_shared, sort_keys
-from zvertex._kernels.scans import copy, extremes
-from zvertex._types import Array, Doubles
+from zvertex._kernels.reductions import copy, extremes, longest
+from zvertex._kernels.sorting_network import next_shared, sort_keys
+from zvertex._types import Array, Doubles, Offsets
 
 _INSERTION_MAX = 12
 _NETWORK_MAX = 4096  # beyond it the index would leave too few bits of the key to the value
@@ -215,3 +215,21 @@ def _split_into_buckets(
         top = _defer(major, minor, start, stop, origin, space.pending, top)
         start = stop
     return top
+
+
+# Sort many events once, for the kernels that want them sorted and for tuning's many trials.
+@kernel
+def sort_events(
+    offsets: Offsets, z: Array, weights: Array, z_out: Doubles, weights_out: Doubles
+) -> None:
+    """Keep the offsets: each event's usable tracks come first, in order, and NaN fills the rest."""
+    sorting = sort_space(longest(offsets))
+    for event in range(len(offsets) - 1):
+        start, stop = offsets[event], offsets[event + 1]
+        end = start
+        for i in range(start, stop):
+            z_out[end], weights_out[end] = z[i] + 0.0, weights[i]
+            end += (abs(z[i]) < np.inf) & (weights[i] > 0) & (weights[i] < np.inf)
+        for i in range(end, stop):
+            z_out[i] = weights_out[i] = np.nan
+        sort_pairs(z_out[start:end], weights_out[start:end], sorting)

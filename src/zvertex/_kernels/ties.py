@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._jit import allocating_step, at, inlined_step, step, whole
-from zvertex._kernels.scans import count_below, count_up_to
+from zvertex._kernels.reductions import count_below, count_up_to
 from zvertex._types import Array, Doubles
 
 TIES = ("heaviest", "left")

@@ -5,12 +5,12 @@ import shlex
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from zvertex._comparing.result import Comparison
-from zvertex._disk.outputs import strict_json
-from zvertex._errors import ZvertexError
+from zvertex._base.errors import ZvertexError
+from zvertex._base.outputs import strict_json
+from zvertex._evaluate.compare.result import Comparison
 from zvertex._finders.config import FORMAT_VERSION, Config
 from zvertex._finders.finder import Finder
-from zvertex._layouts.request import as_flags
+from zvertex._io.layouts.request import as_flags
 
 SETTINGS_FILE = "settings.json"
 

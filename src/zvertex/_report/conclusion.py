@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from zvertex._comparing.job import OWN
-from zvertex._comparing.result import Comparison
-from zvertex._comparing.tables import plus_minus
-from zvertex._scoring.signal import Difference, difference
-from zvertex._scoring.vertices import VertexScores
+from zvertex._evaluate.compare.job import OWN
+from zvertex._evaluate.compare.result import Comparison
+from zvertex._evaluate.compare.tables import plus_minus
+from zvertex._evaluate.scores.signal import Difference, difference
+from zvertex._evaluate.scores.vertices import VertexScores
 
 _SIGNIFICANT = 3.0  # σ; with 2, the best of many equal methods would often pass
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from zvertex import plot
-from zvertex._comparing.result import Comparison, Display, check_comparison
-from zvertex._disk.outputs import PathLike, check_output, write_text
-from zvertex._display.figures import new_figure, require_plotting
-from zvertex._errors import UsageError, printable
+from zvertex._base.errors import UsageError, printable
+from zvertex._base.figures import new_figure, require_plotting
+from zvertex._base.outputs import PathLike, check_output, write_text
+from zvertex._evaluate.compare.result import Comparison, Display, check_comparison
 from zvertex._report.command import SETTINGS_FILE, command_for
 from zvertex._report.conclusion import findings, headline, ranked_methods
 from zvertex._version import __version__

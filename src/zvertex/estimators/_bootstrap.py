@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
 from zvertex._arrays.samples import as_samples
-from zvertex._errors import DataError, UsageError, warn
+from zvertex._base import checks
+from zvertex._base.errors import DataError, UsageError, warn
 from zvertex._types import Doubles
 
 _VALUES_PER_BLOCK = 2_000_000
@@ -48,9 +48,9 @@ def bootstrap(
     """
     if not callable(estimator):
         raise UsageError("The first argument is the estimator, as in bootstrap(hsm, x).")
-    n_resamples = _checks.integer("n_resamples", n_resamples, at_least=2)
-    levels = [_checks.number("level", level, above=0, below=1) for level in levels]
-    generator = np.random.default_rng(_checks.integer("seed", seed, at_least=0))
+    n_resamples = checks.integer("n_resamples", n_resamples, at_least=2)
+    levels = [checks.number("level", level, above=0, below=1) for level in levels]
+    generator = np.random.default_rng(checks.integer("seed", seed, at_least=0))
     samples = as_samples(x=x)
     if samples.form != "single":
         raise DataError("bootstrap takes one sample. Call it once for each.")

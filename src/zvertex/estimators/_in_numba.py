@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._errors import DataError, UsageError
+from zvertex._base.errors import DataError, UsageError
 from zvertex._jit import allocating_step, can_raise, compile_as
 from zvertex._kernels import epdfmw, histmw
 from zvertex._kernels.events import first_negative

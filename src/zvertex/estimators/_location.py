@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
 from zvertex._arrays.samples import Samples
-from zvertex._errors import warn
-from zvertex._kernels.suite import table
-from zvertex._kernels.suite.huber import SCALES, STARTS, huber_kernel
+from zvertex._base import checks
+from zvertex._base.errors import warn
+from zvertex._kernels.unweighted import table
+from zvertex._kernels.unweighted.huber import SCALES, STARTS, huber_kernel
 from zvertex._types import Doubles
 from zvertex.estimators._sorted import each, estimate, sorted_samples
 from zvertex.estimators._weighted import takes_leftmost
@@ -35,7 +35,7 @@ def hsm(x: Any, *, majority: bool = False, ties: str = "heaviest", threads: int 
     in R's modeest. `fsm`, `shorth` and `lms` do the same.
     """
     return estimate(
-        table.fsm, x, threads, 0.5, _checks.flag("majority", majority), takes_leftmost(ties)
+        table.fsm, x, threads, 0.5, checks.flag("majority", majority), takes_leftmost(ties)
     )
 
 
@@ -44,20 +44,20 @@ def fsm(x: Any, *, fraction: float, ties: str = "heaviest", threads: int = 1) ->
 
     A small fraction finds a narrow peak that holds less than half of the sample.
     """
-    fraction = _checks.number("fraction", fraction, above=0, below=1)
+    fraction = checks.number("fraction", fraction, above=0, below=1)
     return estimate(table.fsm, x, threads, fraction, False, takes_leftmost(ties))
 
 
 def shorth(x: Any, *, majority: bool = False, ties: str = "heaviest", threads: int = 1) -> Any:
     """The mean of the shortest half. Steadier than `hsm`, but biased for skewed data."""
     return estimate(
-        table.shorth, x, threads, _checks.flag("majority", majority), takes_leftmost(ties)
+        table.shorth, x, threads, checks.flag("majority", majority), takes_leftmost(ties)
     )
 
 
 def lms(x: Any, *, majority: bool = False, ties: str = "heaviest", threads: int = 1) -> Any:
     """The least-median-of-squares location: the middle of the shortest half's two ends."""
-    return estimate(table.lms, x, threads, _checks.flag("majority", majority), takes_leftmost(ties))
+    return estimate(table.lms, x, threads, checks.flag("majority", majority), takes_leftmost(ties))
 
 
 def hrm(x: Any, *, threads: int = 1) -> Any:
@@ -73,7 +73,7 @@ def modal_interval(x: Any, *, width: float, threads: int = 1) -> Any:
 
     Choose it when the width of the peak is known. Ties go to the least range, then to the left.
     """
-    return estimate(table.modal_interval, x, threads, _checks.number("width", width, above=0))
+    return estimate(table.modal_interval, x, threads, checks.number("width", width, above=0))
 
 
 def epdfm(x: Any, *, threads: int = 1) -> Any:
@@ -92,7 +92,7 @@ def pm(x: Any, *, robust: bool = True, threads: int = 1) -> Any:
     the standard version, with mean and standard deviation in place of median and MAD.
     """
     samples = sorted_samples(x, threads)
-    modes = each(table.pm, samples, threads, _checks.flag("robust", robust), 0.0)
+    modes = each(table.pm, samples, threads, checks.flag("robust", robust), 0.0)
     _warn_of_undefined(samples, modes, "pm needs positive values; add a constant to shift them")
     return samples.wrap(modes)
 
@@ -103,8 +103,8 @@ def grenander(x: Any, *, p: float = 2, k: int = 3, threads: int = 1) -> Any:
     It is not robust: k + 1 close outliers capture it. A sample of at most k values, or with k + 1
     equal ones, gives NaN and a warning.
     """
-    k = _checks.integer("k", k, at_least=2, at_most=2**62)
-    p = _checks.number("p", p, above=1, below=k)
+    k = checks.integer("k", k, at_least=2, at_most=2**62)
+    p = checks.number("p", p, above=1, below=k)
     samples = sorted_samples(x, threads)
     modes = each(table.grenander, samples, threads, p, k)
     _warn_of_undefined(samples, modes, f"grenander needs over k = {k} values, no {k + 1} equal")
@@ -125,9 +125,9 @@ def huber(
     shorth_length or hwhm.
     """
     kernel = huber_kernel(
-        _checks.choice("start", start, STARTS), _checks.choice("scale", scale, SCALES)
+        checks.choice("start", start, STARTS), checks.choice("scale", scale, SCALES)
     )
-    return estimate(kernel, x, threads, _checks.number("c", c, above=0))
+    return estimate(kernel, x, threads, checks.number("c", c, above=0))
 
 
 def _warn_of_undefined(samples: Samples, modes: Doubles, reason: str) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from zvertex._arrays.samples import Samples, as_samples
 from zvertex._arrays.threads import for_pieces, run_kernel
-from zvertex._kernels.presort import sort_events
-from zvertex._kernels.suite.loop import SuiteKernel
+from zvertex._kernels.sort import sort_events
+from zvertex._kernels.unweighted.loop import SuiteKernel
 from zvertex._types import Array, Doubles, Offsets
 
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
 from zvertex._arrays.samples import as_samples
-from zvertex._errors import DataError
-from zvertex._kernels.suite import table
-from zvertex._kernels.suite.moments import MAD_TO_SIGMA
+from zvertex._base import checks
+from zvertex._base.errors import DataError
+from zvertex._kernels.unweighted import table
+from zvertex._kernels.unweighted.moments import MAD_TO_SIGMA
 from zvertex.estimators._sorted import each, estimate, sorted_samples
 
 
 def mad(x: Any, *, normal: bool = True, threads: int = 1) -> Any:
     """The median absolute deviation from the median, times 1.4826 unless `normal` is false."""
-    return estimate(table.mad, x, threads, MAD_TO_SIGMA if _checks.flag("normal", normal) else 1.0)
+    return estimate(table.mad, x, threads, MAD_TO_SIGMA if checks.flag("normal", normal) else 1.0)
 
 
 def shorth_length(x: Any, *, threads: int = 1) -> Any:
@@ -28,7 +28,7 @@ def hwhm(x: Any, *, about: str = "hsm", threads: int = 1) -> Any:
     The peak is the one nearest to the "hsm" or the "median". It is the scale that suffers least
     from heavy contamination. The kernel's own width is not subtracted.
     """
-    about_hsm = _checks.choice("about", about, ("hsm", "median")) == "hsm"
+    about_hsm = checks.choice("about", about, ("hsm", "median")) == "hsm"
     return estimate(table.hwhm, x, threads, about_hsm)
 
 

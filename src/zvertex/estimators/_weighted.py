@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
 from zvertex._arrays.lazy import any_lazy, call_lazily
 from zvertex._arrays.samples import Samples, as_floats, as_samples
 from zvertex._arrays.threads import run_kernel
-from zvertex._errors import DataError
+from zvertex._base import checks
+from zvertex._base.errors import DataError
 from zvertex._kernels import epdfmw as _epdfmw
 from zvertex._kernels import histmw as _histmw
 from zvertex._kernels.events import first_negative
@@ -44,8 +44,8 @@ def fsmw(
     per event. Tracks whose z or weight is missing or not finite, or whose weight is 0, are left
     out; none left gives NaN. Inside `numba.njit` it takes one sample.
     """
-    fraction = _checks.number("fraction", fraction, above=0, below=1)
-    kernel = KERNELS[_checks.choice("rule", rule, RULES)]
+    fraction = checks.number("fraction", fraction, above=0, below=1)
+    kernel = KERNELS[checks.choice("rule", rule, RULES)]
     if any_lazy((z, weights)):
         again = partial(fsmw, fraction=fraction, rule=rule, ties=ties, threads=threads)
         return call_lazily(again, {"z": z, "weights": weights})
@@ -57,7 +57,7 @@ def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int
 
     The fastest weighted mode, but no more precise than its bins. Inputs are as for `fsmw`.
     """
-    bin_width = _checks.number("bin_width", bin_width, above=0)
+    bin_width = checks.number("bin_width", bin_width, above=0)
     if any_lazy((z, weights)):
         again = partial(histmw, bin_width=bin_width, threads=threads)
         return call_lazily(again, {"z": z, "weights": weights})
@@ -69,7 +69,7 @@ def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int
 
     The most precise weighted mode, and the slowest. Inputs are as for `fsmw`.
     """
-    bandwidth = _checks.number("bandwidth", bandwidth, above=0)
+    bandwidth = checks.number("bandwidth", bandwidth, above=0)
     if any_lazy((z, weights)):
         again = partial(epdfmw, bandwidth=bandwidth, threads=threads)
         return call_lazily(again, {"z": z, "weights": weights})
@@ -83,9 +83,9 @@ def pt_weights(
 
     A power of 2 to 3 with a cap of 10 to 30 GeV finds more vertices than the paper's plain pT.
     """
-    power = _checks.number("power", power, at_least=0, at_most=MAX_POWER)
-    limit = np.inf if cap is None else _checks.number("cap", cap, above=0)
-    min_pt = _checks.number("min_pt", min_pt, at_least=0)
+    power = checks.number("power", power, at_least=0, at_most=MAX_POWER)
+    limit = np.inf if cap is None else checks.number("cap", cap, above=0)
+    min_pt = checks.number("min_pt", min_pt, at_least=0)
     if any_lazy([pt]):
         return call_lazily(partial(pt_weights, power=power, cap=cap, min_pt=min_pt), {"pt": pt})
     samples = as_samples(pt=pt)
@@ -104,7 +104,7 @@ def pt_weights(
 
 
 def takes_leftmost(ties: str) -> bool:
-    return _checks.choice("ties", ties, TIES) == "left"
+    return checks.choice("ties", ties, TIES) == "left"
 
 
 def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:

@@ -4,10 +4,10 @@ Each function draws on `ax`, by default pyplot's current axes, and returns it. `
 a comparison; by default the references and the first five methods.
 """
 
-from zvertex.plot._claims import calibration, pulls
 from zvertex.plot._event import event
 from zvertex.plot._signal import efficiency_by_multiplicity, efficiency_by_window, residuals
 from zvertex.plot._tuning import tuning_curve
+from zvertex.plot._uncertainties import calibration, pulls
 from zvertex.plot._vertices import all_vertices
 
 __all__ = [

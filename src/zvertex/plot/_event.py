@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
 from zvertex._arrays.samples import as_samples
-from zvertex._display.figures import COLOURS, axes_or_current, literal
-from zvertex._errors import DataError, UsageError
+from zvertex._base import checks
+from zvertex._base.errors import DataError, UsageError
+from zvertex._base.figures import COLOURS, axes_or_current, literal
 from zvertex._types import Doubles
 from zvertex.plot._style import MARKERS, finish
 
@@ -49,7 +49,7 @@ def event(
     z, pt = (column[usable].astype(np.float64) for column in samples.columns)
     marks = [v for v in (truth, *found.values()) if v is not None and abs(v) < _FARTHEST]
     if zoom is not None:
-        zoom, centre = _checks.number("zoom", zoom, above=0), marks[0] if marks else 0.0
+        zoom, centre = checks.number("zoom", zoom, above=0), marks[0] if marks else 0.0
         low, high, n_bins = centre - zoom, centre + zoom, 80
     else:
         span = [*np.clip(np.concatenate([z, true, *lists.values()]), -500, 500), *marks] or [0.0]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._comparing.histograms import signal_histograms
-from zvertex._comparing.result import Comparison, check_comparison
-from zvertex._display.figures import axes_or_current
-from zvertex._scoring.shares import weighted_share
+from zvertex._base.figures import axes_or_current
+from zvertex._evaluate.compare.histograms import signal_histograms
+from zvertex._evaluate.compare.result import Comparison, check_comparison
+from zvertex._evaluate.scores.efficiency import weighted_share
 from zvertex.plot._style import Series, events_label, finish, series_of
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-from zvertex import _checks
-from zvertex._comparing.result import Comparison
-from zvertex._display.figures import COLOURS, literal
+from zvertex._base import checks
+from zvertex._base.figures import COLOURS, literal
+from zvertex._evaluate.compare.result import Comparison
 
 MARKERS = "osD^vPX<>*"
 
@@ -28,7 +28,7 @@ def series_of(
     known = dict.fromkeys([*comparison.scores, *comparison.vertex_scores])
     if methods:
         given = [methods] if isinstance(methods, str) else methods
-        names = [_checks.choice("method", name, known) for name in given]
+        names = [checks.choice("method", name, known) for name in given]
     else:
         names = comparison._leading()
         if able is not comparison.residuals:  # few have more than residuals, so all are shown

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._display.figures import COLOURS, axes_or_current, literal
-from zvertex._errors import UsageError
+from zvertex._base.errors import UsageError
+from zvertex._base.figures import COLOURS, axes_or_current, literal
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex.plot._style import finish
 

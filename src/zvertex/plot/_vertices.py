@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from zvertex import _checks
-from zvertex._comparing.histograms import VARIABLES
-from zvertex._comparing.result import Comparison, check_comparison
-from zvertex._display.figures import axes_or_current
-from zvertex._errors import UsageError
+from zvertex._base import checks
+from zvertex._base.errors import UsageError
+from zvertex._base.figures import axes_or_current
+from zvertex._evaluate.compare.histograms import VARIABLES
+from zvertex._evaluate.compare.result import Comparison, check_comparison
 from zvertex.plot._style import finish, series_of
 
 _SCORES = {
@@ -34,8 +34,8 @@ def all_vertices(
     under 0.5% of the true vertices are left out.
     """
     check_comparison(comparison)
-    factor, ylabel = _SCORES[_checks.choice("score", score, _SCORES)]
-    xlabel = VARIABLES[_checks.choice("against", against, VARIABLES)]
+    factor, ylabel = _SCORES[checks.choice("score", score, _SCORES)]
+    xlabel = VARIABLES[checks.choice("against", against, VARIABLES)]
     if not (shown := series_of(comparison, methods, comparison.vertex_scores)):
         raise UsageError(
             "There are no scores of all vertices. They need true_vertex_z, and a method that finds "

@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from zvertex import estimators
-from zvertex._display.figures import COLOURS
-from zvertex._display.table import Table
+from zvertex._base.display import Table
+from zvertex._base.figures import COLOURS
 from zvertex.studies._models import DISTRIBUTIONS, ESTIMATORS, Estimator
 from zvertex.studies._monte_carlo import simulate_cells
 from zvertex.studies._study import Plan, Row, Study, agreement, beside_paper, pivot, where

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from zvertex._display.progress import progress_bar
+from zvertex._base.display import progress_bar
 from zvertex._types import Doubles
 from zvertex.studies._models import DISTRIBUTIONS, Distribution, Estimator
 from zvertex.studies._study import Plan, Row, against_paper

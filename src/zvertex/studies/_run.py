@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from zvertex import _checks
 from zvertex._arrays.threads import allowed_cores
-from zvertex._errors import UsageError
+from zvertex._base import checks
+from zvertex._base.errors import UsageError
 from zvertex.studies._breakdown import breakdown
 from zvertex.studies._cities import PAPER_RESAMPLES, city_sizes
 from zvertex.studies._contamination import contamination, m_estimator
@@ -38,15 +38,15 @@ def run(
 
     The same seed gives the same numbers for any number of `workers`.
     """
-    study, usual_replicates, usual_sizes = _STUDIES[_checks.choice("study", name, _STUDIES)]
+    study, usual_replicates, usual_sizes = _STUDIES[checks.choice("study", name, _STUDIES)]
     if (replicates is not None and not usual_replicates) or (sizes and not usual_sizes):
         unused = "sizes" if usual_replicates else "replicates"
         raise UsageError(f"The {name} study has no {unused} to choose. Leave that option out.")
     if replicates is not None:
-        usual_replicates = _checks.integer("replicates", replicates, at_least=2, at_most=10**8)
+        usual_replicates = checks.integer("replicates", replicates, at_least=2, at_most=10**8)
     if workers is not None:
-        _checks.integer("workers", workers, at_least=1)
-    checked = (_checks.integer("size", n, at_least=10, at_most=10**6) for n in sizes or usual_sizes)
-    seed = _checks.integer("seed", seed, at_least=0)
+        checks.integer("workers", workers, at_least=1)
+    checked = (checks.integer("size", n, at_least=10, at_most=10**6) for n in sizes or usual_sizes)
+    seed = checks.integer("seed", seed, at_least=0)
     cores = workers or allowed_cores()
     return study(Plan(usual_replicates, tuple(sorted(set(checked))), seed, cores, progress))

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._display.figures import COLOURS
-from zvertex._display.progress import progress_bar
-from zvertex._display.table import Table
+from zvertex._base.display import Table, progress_bar
+from zvertex._base.figures import COLOURS
 from zvertex._types import Doubles
 from zvertex.studies._models import DISTRIBUTIONS, ESTIMATORS, STANDARD_PM, Distribution
 from zvertex.studies._study import Plan, Row, Study

@@ -8,9 +8,9 @@ from html import escape
 from textwrap import fill
 from typing import Any
 
-from zvertex._disk.outputs import PathLike, write_text
-from zvertex._display.figures import new_figure, save_figure
-from zvertex._display.table import Table
+from zvertex._base.display import Table
+from zvertex._base.figures import new_figure, save_figure
+from zvertex._base.outputs import PathLike, write_text
 
 Row = Mapping[str, Any]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from zvertex import estimators
-from zvertex._display.figures import COLOURS
-from zvertex._display.progress import progress_bar
+from zvertex._base.display import progress_bar
+from zvertex._base.figures import COLOURS
 from zvertex.studies._models import DISTRIBUTIONS, ESTIMATORS
 from zvertex.studies._study import Plan, Row, Study, pivot, where
 

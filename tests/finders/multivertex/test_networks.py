@@ -5,9 +5,9 @@ from scipy.special import logsumexp
 
 import zvertex
 from zvertex._arrays.tracks import tracks_of
+from zvertex._evaluate.learners.perceptron import outputs
 from zvertex._finders.multivertex.networks import RANKING
 from zvertex._finders.multivertex.run import run
-from zvertex._tuning.learners.multivertex.perceptron import outputs
 
 BY_SUM_PT2 = {
     "inputs": {"sum_pt2": [1], "bias": [0]},

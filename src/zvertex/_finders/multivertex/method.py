@@ -7,16 +7,16 @@ import numpy as np
 
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.tracks import Tracks
-from zvertex._doubts.doubt import Doubt
 from zvertex._finders.method import Columns, Method
-from zvertex._finders.multivertex.doubts import doubts_about
 from zvertex._finders.multivertex.one_event import for_one_event
 from zvertex._finders.multivertex.run import run
+from zvertex._finders.multivertex.sanity import doubts_about
 from zvertex._finders.multivertex.settings import PARAMETERS
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import EventInputs, VertexResult
+from zvertex._sanity.problem import Doubt
 
 _OF_THE_SIGNAL = ("z", "z_err", "n_tracks", "sum_pt2", "x", "y")
 

@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from zvertex import _checks
-from zvertex._errors import UsageError
+from zvertex._base import checks
+from zvertex._base.errors import UsageError
 from zvertex._kernels.multivertex import ranking, vetting
 from zvertex._kernels.multivertex.neural_network import MAX_UNITS, UNIT_GROUP, Networks
 from zvertex._types import Array
@@ -54,7 +54,7 @@ class Role:
         if not isinstance(value, Mapping):
             raise UsageError(f"{name} must map tiers to networks, as zvertex tune writes them.")
         for tier in value:
-            _checks.choice(f"tier in {name}:", tier, self.tiers)
+            checks.choice(f"tier in {name}:", tier, self.tiers)
         return {tier: self._checked(f"{name}.{tier}", tier, value[tier]) for tier in value}
 
     def _checked(self, name: str, tier: str, network: Any) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class Role:
         if not isinstance(inputs := network["inputs"], Mapping) or "bias" not in inputs:
             raise UsageError(f"{name}.inputs must map bias and features to weights. {remedy}")
         for feature in inputs:
-            _checks.choice(f"feature in {name}:", feature, ("bias", *self.tiers[tier]))
+            checks.choice(f"feature in {name}:", feature, ("bias", *self.tiers[tier]))
         try:
             given = (list(inputs.values()), network["hidden"], network["outputs"])
             first, second, last = layers = [np.array(rows) for rows in given]

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from zvertex import _checks
+from zvertex._base import checks
 from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.parameters import Parameter, Settings, not_negative, positive
 from zvertex._kernels.multivertex.event_data import KernelSettings
@@ -11,7 +11,7 @@ from zvertex._kernels.multivertex.find import Model
 
 def _within(name: str, default: float, low: float, high: float) -> Parameter:
     """The limits keep the kernel's float32 from overflowing."""
-    return Parameter(name, default, partial(_checks.number, at_least=low, at_most=high))
+    return Parameter(name, default, partial(checks.number, at_least=low, at_most=high))
 
 
 PARAMETERS = (

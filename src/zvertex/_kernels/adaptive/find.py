@@ -15,13 +15,12 @@ from zvertex._kernels.adaptive.confidence import (
     to_chances,
 )
 from zvertex._kernels.adaptive.features import N_FEATURES, describe
-from zvertex._kernels.adaptive.fit import fit_vertex
-from zvertex._kernels.adaptive.members import count_members
+from zvertex._kernels.adaptive.fit import count_members, fit_vertex
 from zvertex._kernels.adaptive.tracks import Pool, Settings, fill, peel, pool_of
 from zvertex._kernels.density import near
 from zvertex._kernels.fsmw.runs import RunSpace, run_space
 from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
-from zvertex._kernels.scans import copy, count_below, longest
+from zvertex._kernels.reductions import copy, count_below, longest
 from zvertex._kernels.sort import sort_space
 from zvertex._kernels.weights import weigh_into
 from zvertex._types import Array, Doubles, Offsets

@@ -19,7 +19,7 @@ from zvertex._kernels.fsmw.pruning import (
 )
 from zvertex._kernels.fsmw.runs import RunSpace, run_space
 from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
-from zvertex._kernels.scans import longest
+from zvertex._kernels.reductions import longest
 from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
 from zvertex._kernels.ties import SLACK
 from zvertex._types import Array, Doubles, Offsets

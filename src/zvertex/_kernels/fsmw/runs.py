@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._jit import allocating_step, at, inlined_step, step
-from zvertex._kernels.scans import add_exactly
+from zvertex._kernels.reductions import add_exactly
 from zvertex._kernels.sort import SortSpace
 from zvertex._kernels.ties import SLACK, TiedRuns, tied_runs
 from zvertex._types import Array, Doubles

@@ -8,7 +8,7 @@ from zvertex._jit import at, inlined_step, whole
 from zvertex._jit.instructions import choose
 from zvertex._kernels.fsmw.pruning import FirstRound
 from zvertex._kernels.fsmw.runs import RunSpace, accumulate_exactly, weighted_mean
-from zvertex._kernels.scans import add_exactly, count_below
+from zvertex._kernels.reductions import add_exactly, count_below
 from zvertex._kernels.ties import SLACK, heaviest_run
 from zvertex._types import Array, Doubles
 

@@ -21,7 +21,7 @@ from zvertex._kernels.multivertex.fit import associate, fit_vertex, write_shares
 from zvertex._kernels.multivertex.mixture import refit
 from zvertex._kernels.multivertex.neural_network import MAX_UNITS, Networks
 from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
-from zvertex._kernels.scans import longest
+from zvertex._kernels.reductions import longest
 from zvertex._kernels.sort import sort_pairs, sort_space
 from zvertex._types import Array, Doubles, Offsets
 

@@ -1,0 +1,1 @@
+"""Errors, checks of arguments, URLs, small local files, and what people see."""

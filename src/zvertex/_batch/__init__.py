@@ -1,1 +1,0 @@
-"""Cut inputs into work units, run them anywhere, and return the results in input order."""

@@ -1,1 +1,0 @@
-"""Fill the compile cache ahead of time."""

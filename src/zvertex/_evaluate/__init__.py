@@ -1,0 +1,1 @@
+"""All that needs the truth: scores, comparisons, tuning, and toy events."""

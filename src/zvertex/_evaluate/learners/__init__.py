@@ -1,0 +1,1 @@
+"""How the methods that are not tuned by a scan learn their settings."""

@@ -1,1 +1,0 @@
-"""Describe an unknown file, and guess how to read it."""

@@ -1,0 +1,248 @@
+"""From what users name (paths, globs, folders, lists, URLs) to a list of files."""
+
+import glob
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from zvertex._base.errors import DataError, UsageError, warn
+from zvertex._base.outputs import PathLike
+from zvertex._base.text import read_json, read_text
+from zvertex._base.urls import is_url, shown, told_apart
+from zvertex._io.files.retrying import Patience, retrying
+
+_EXAMPLE = '{"ttbar": {"files": {"a.root": "Events"}}}'
+
+_ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
+_PARQUET_NAME = re.compile(r"[^._].*\.(parquet|pq)", re.DOTALL)
+
+
+class Member(NamedTuple):
+    """coffea's filesets: files by dataset, each perhaps with its tree."""
+
+    name: str
+    tree: str | None
+    dataset: str | None
+
+
+def members(fileset: Any, where: str) -> Iterator[Member]:
+    if not isinstance(fileset, Mapping) or not fileset:
+        raise DataError(f"{where} is not a fileset, or an empty one. One looks like {_EXAMPLE}.")
+    if all(isinstance(tree, str) and not _is_path(tree) for tree in fileset.values()):
+        yield from _files(fileset, None, None, where)  # uproot's {file: tree}
+        return
+    for dataset, entry in fileset.items():
+        has_keys = isinstance(entry, Mapping) and "files" in entry
+        files, tree = (entry["files"], entry.get("treename")) if has_keys else (entry, None)
+        yield from _files(files, tree, str(dataset), where)
+
+
+def _is_path(text: str) -> bool:
+    return re.search(r"\.(root|parquet|pq)\b|://", text) is not None
+
+
+def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[Member]:
+    files = [files] if isinstance(files, str | os.PathLike) and _is_path(str(files)) else files
+    names = list(files) if isinstance(files, Mapping | list | tuple) else [None]
+    for name in names:
+        own = files[name] if isinstance(files, Mapping) else None
+        if isinstance(own, Mapping):
+            _warn_of_steps(own, name)
+            own = own.get("object_path")
+        if not isinstance(name, str | os.PathLike) or not isinstance(own or tree or "", str):
+            raise DataError(
+                f"{where} is not a fileset: {dataset!r} does not name files and their trees. "
+                f"One looks like {_EXAMPLE}."
+            )
+        path = os.fspath(name)
+        joined = re.fullmatch(r"(.*\.root):([^:?]+)", path)  # "file.root:Events"
+        if joined and not os.path.exists(path):
+            path, own = joined[1], own or joined[2]
+        yield Member(path, own or tree, dataset)
+
+
+def _warn_of_steps(entry: Mapping[str, Any], name: Any) -> None:
+    steps = entry.get("steps")
+    if isinstance(steps, list | tuple) and steps:
+        pairs = [step for step in steps if isinstance(step, list | tuple) and len(step) == 2]
+        if sum(stop - start for start, stop in pairs) != entry.get("num_entries"):
+            warn(f"{name}: the fileset's steps are ignored and all of it is read. Use --entries.")
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A name that leads to no file stays in `files`, to be reported or skipped like a bad one."""
+
+    patience: Patience
+    files: list[str] = field(default_factory=list, repr=False)  # URLs still have their secrets
+    lists: list[str] = field(default_factory=list)  # those that were read, which are inputs too
+    members: dict[int, Member] = field(default_factory=dict, repr=False)  # of filesets, by place
+
+    def tree_of(self, index: int) -> str | None:
+        return self.members[index].tree if index in self.members else None
+
+    def all_paths(self) -> list[str]:
+        """What no output may replace."""
+        return [*self.files, *self.lists]
+
+
+Files = PathLike | Mapping[str, Any] | Iterable[PathLike | Mapping[str, Any]] | Sources
+
+
+def is_pattern(name: str) -> bool:
+    return any(character in name for character in "*?[")
+
+
+def expand(files: Files, patience: Patience | None = None) -> Sources:
+    """The files in the order given. A name that exists is taken literally, whatever it holds."""
+    if isinstance(files, Sources):
+        return files
+    names = [files] if isinstance(files, str | os.PathLike | Mapping) else files
+    if isinstance(files, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        raise UsageError(
+            "A pandas table has a row per track, not per event. Group its columns with "
+            "ak.unflatten, and give ak.zip of them with depth_limit=1."
+        )
+    if type(files).__module__.startswith("dask_awkward"):
+        raise UsageError("Compute the dask-awkward array first, or give its files and a scheduler.")
+    if not isinstance(names, Iterable):
+        raise UsageError(
+            "Give the input as a path, a list of paths, a fileset or an awkward array."
+        )
+    found = Sources(patience or Patience())
+    for name in names:
+        if isinstance(name, Mapping):
+            _add_fileset(name, None, found, ())
+        elif isinstance(name, str | os.PathLike):
+            _add(os.fspath(name), found, ())
+        else:
+            raise UsageError(f"An input must be a path or a URL, not {type(name).__name__}.")
+    if not found.files:
+        raise UsageError("No input file was given.")
+    counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found.files)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        warn(f"{repeated[0]} is among the inputs more than once, and is read each time.")
+    labels = zip(found.files, told_apart(found.files), strict=True)
+    if alike := [name for name, label in labels if label != shown(name)]:
+        warn(
+            f"Only the query tells several inputs at {shown(alike[0])} apart. It may hold secrets, "
+            "so messages and outputs give a digest of it, after a #."
+        )
+    return found
+
+
+def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    if name.startswith("file://"):
+        name = unquote(name.removeprefix("file://"))
+    if is_url(name):
+        found.files.extend(_remote(name, found.patience))
+    elif name.lower().endswith(".json") and os.path.isfile(path := _without_at(name)):
+        _note_list(path, found, open_lists)
+        fileset = read_json(path, "fileset")
+        _add_fileset(fileset, path, found, (*open_lists, os.path.realpath(path)))
+    elif os.path.exists(name):
+        found.files.extend(_local(name))
+    elif name.startswith("@"):
+        _add_listed(os.path.expanduser(name[1:]), found, open_lists)
+    else:
+        found.files.extend(_local(os.path.expanduser(name)))
+
+
+def _without_at(name: str) -> str:
+    return name if os.path.exists(name) else os.path.expanduser(name.removeprefix("@"))
+
+
+def _add_fileset(
+    fileset: Any, path: str | None, found: Sources, open_lists: tuple[str, ...]
+) -> None:
+    for member in members(fileset, f"{path}: this" if path else "The mapping"):
+        first = len(found.files)
+        _add(_locate(member.name, Path(path or ".").parent), found, open_lists)
+        found.members.update(dict.fromkeys(range(first, len(found.files)), member))
+
+
+def _local(name: str) -> list[str]:
+    if os.path.isdir(name):
+        return _in_folder(name) or [name]
+    if os.path.lexists(name) or not is_pattern(name):
+        return [name]
+    matches = sorted(glob.glob(name, recursive=True))
+    if "**" in name:  # it yields the files of the folders that it matches anyway
+        matches = [match for match in matches if not os.path.isdir(match)]
+    return [file for match in matches for file in _local(match)] or [name]
+
+
+def _in_folder(folder: str) -> list[str]:
+    def refuse(error: OSError) -> None:
+        raise DataError(f"{error.filename}: cannot list it: {error.strerror}. Check permissions.")
+
+    files, visited = [], set()
+    for parent, subfolders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:  # by a second link, or in a circle
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        files += [(os.path.join(parent, name), name) for name in names]
+    # Beside ROOT files, Parquet files are more likely outputs than further inputs.
+    kinds = (
+        [path for path, n in files if kind.fullmatch(n)] for kind in (_ROOT_NAME, _PARQUET_NAME)
+    )
+    return sorted(next(filter(None, kinds), []))
+
+
+def _note_list(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    if os.path.realpath(path) in open_lists:
+        raise DataError(f"{path}: this list includes itself. Remove that line.")
+    found.lists.append(path)
+
+
+def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    _note_list(path, found, open_lists)
+    lines = [line.strip() for line in read_text(path, "file list").split("\n")]
+    names = [line for line in lines if line and not line.startswith("#")]
+    if not names:
+        raise DataError(f"{path}: this list names no file. Put one path or URL on each line.")
+    for name in names:
+        if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'":
+            name = name[1:-1]
+        # As the command line would have passed it, also where the locale is not UTF-8.
+        name = os.fsdecode(name.encode())
+        _add(_locate(name, Path(path).parent), found, (*open_lists, os.path.realpath(path)))
+
+
+def _locate(name: str, list_folder: Path) -> str:
+    """A relative line is taken from the working folder or, failing that, from the list's."""
+    prefix, bare = ("@", name[1:]) if name.startswith("@") else ("", name)
+    if is_url(name) or os.path.exists(name) or os.path.exists(bare) or glob.glob(bare):
+        return name
+    beside = str(list_folder / bare)
+    return prefix + beside if os.path.exists(beside) or glob.glob(beside) else name
+
+
+def _remote(url: str, patience: Patience) -> list[str]:
+    if "*" not in shown(url):
+        return [url]
+    import fsspec
+
+    from zvertex._io.files.remote import classified
+
+    bare, mark, query = url.partition("?")
+
+    def listed() -> list[str]:
+        with classified(url):
+            system, pattern = fsspec.core.url_to_fs(bare)
+            return sorted(system.unstrip_protocol(m) + mark + query for m in system.glob(pattern))
+
+    try:
+        return retrying(listed, patience) or [url]
+    except DataError as error:
+        raise DataError(
+            f"{shown(url)}: cannot list it: {error} An @list needs no listing."
+        ) from None

@@ -1,0 +1,144 @@
+"""Look a file over before any work: how to read it, and where to cut it into chunks."""
+
+import contextlib
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from zvertex._arrays.events import Events, Needs
+from zvertex._base.errors import DataError
+from zvertex._io import track_rows
+from zvertex._io.beam_sample import with_beam
+from zvertex._io.branch_values import Values
+from zvertex._io.expressions.resolve import expression
+from zvertex._io.expressions.values import depth, may_be_missing
+from zvertex._io.files.opening import Location, blaming, forget_file, open_file
+from zvertex._io.files.retrying import UnreachableError
+from zvertex._io.files.storage import UnreadableError
+from zvertex._io.files.trees import InputFile, Tree
+from zvertex._io.layouts.request import Request
+from zvertex._io.layouts.selection import Selection, select
+from zvertex._io.reader import read_events
+from zvertex._io.track_shape import flat_numbers
+from zvertex._types import Offsets
+
+_ROWS_PER_CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class Part:
+    """A range of one file's entries, and how to read it."""
+
+    identity: str
+    selection: Selection
+    start: int
+    stop: int
+    is_first: bool  # of those that a run takes from the file
+    # With a row per track, each event's first row. It follows from the file and the selection.
+    firsts: Offsets | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return self.stop - self.start if self.firsts is None else len(self.firsts)
+
+
+@dataclass(frozen=True)
+class Survey:
+    identity: str
+    selection: Selection
+    cuts: list[int]  # between events, from 0 to their number
+    kept_types: dict[str, str]
+    # With a row per track, the first row of each event and, last, the number of rows.
+    starts: Offsets | None = field(default=None, repr=False)
+
+    @property
+    def n_events(self) -> int:
+        return self.cuts[-1]
+
+    def part(self, first: int, stop: int, *, is_first: bool = False) -> Part:
+        """Of these events."""
+        rows, is_first = self.starts, is_first or first == 0
+        if rows is None:
+            return Part(self.identity, self.selection, first, stop, is_first)
+        ends = int(rows[first]), int(rows[stop])
+        return Part(self.identity, self.selection, *ends, is_first, rows[first:stop])
+
+
+def settle(file: InputFile, request: Request, needs: Needs) -> Selection:
+    """The selection, tried on no entries so that mistakes in it show at once."""
+    selection = select(file, request)
+    tree, z = file.tree(selection.tree), selection.expressions["z"]
+    if not expression(z, tree).branches():
+        raise DataError(f"--z {z!r} uses no branch. Name the tracks' z.")
+    if depth(Values(tree, 0, 0).of("--z", z)) == 1:
+        selection = replace(selection, event=track_rows.event_columns(tree, request.get("event")))
+    elif request.get("event"):
+        raise DataError("--event is for trees with a row per track, but z has a list per entry.")
+    read_events(tree, selection, needs, 0, 0)
+    return selection
+
+
+def survey(location: Location, request: Request, needs: Needs, chunk_size: int | None) -> Survey:
+    with blaming(location.name):
+        forget_file()
+        file = open_file(location)
+        selection = settle(file, request, needs)
+        tree = file.tree(selection.tree)
+        starts, n_events = None, tree.n_entries
+        if selection.event:
+            starts = track_rows.event_starts(tree, selection.event, selection.cuts)
+            n_events = len(starts) - 1
+            if n_events == tree.n_entries > 1 and not request.get("event"):
+                raise DataError(
+                    f"--z {selection.expressions['z']!r} has one value per event, not a list of "
+                    "tracks. Name the tracks' z or, if every event really has one track, give "
+                    "--event."
+                )
+        types = {text: _kept_type(tree, text) for text in needs.keep}
+        found = Survey(file.identity, selection, [0, n_events], types, starts)
+        if needs.beam:
+            found = replace(found, selection=_sampled_for_beam(tree, found))
+        cuts = list(range(0, n_events, chunk_size)) if chunk_size else _cuts(tree, found, needs)
+        return replace(found, cuts=sorted({0, *cuts, n_events}))
+
+
+def _cuts(tree: Tree, found: Survey, needs: Needs) -> list[int]:
+    if found.starts is None:
+        return tree.cuts(_branches_read(tree, found.selection, needs))
+    rows = np.arange(0, tree.n_entries, _ROWS_PER_CHUNK)
+    return [*np.searchsorted(found.starts, rows).tolist(), found.n_events]
+
+
+def _sampled_for_beam(tree: Tree, found: Survey) -> Selection:
+    def read(selection: Selection, needs: Needs, first: int, stop: int) -> Events:
+        part = found.part(first, stop)
+        return read_events(tree, selection, needs, part.start, part.stop, firsts=part.firsts)
+
+    n_chunks = len(_cuts(tree, found, Needs())) - 1
+    try:
+        return with_beam(found.selection, read, found.n_events, n_chunks)
+    except (UnreachableError, UnreadableError):
+        raise
+    except DataError:  # the run may not take those events, and says so if it does
+        return found.selection
+
+
+def _branches_read(tree: Tree, selection: Selection, needs: Needs) -> list[str]:
+    texts = [text for name, text in selection.expressions.items() if needs.insists_on(name)]
+    texts += [*selection.cuts, *needs.references, *needs.keep]
+    branches = [branch for text in texts for branch in expression(text, tree).branches()]
+    for name, text in selection.expressions.items():
+        with contextlib.suppress(DataError):  # only the beam needs it, and the chunks will say so
+            if selection.is_read(name, needs):
+                branches += [b for b in expression(text, tree).branches() if tree.type_name(b)]
+    return list(dict.fromkeys(branches))
+
+
+def _kept_type(tree: Tree, text: str) -> str:
+    """An item of a list of integers stays one, unless it is missing somewhere in the file."""
+    value = Values(tree, 0, 0).of("--keep", text)
+    if may_be_missing(value):
+        for start, stop in pairwise(tree.cuts(expression(text, tree).branches())):
+            if flat_numbers(Values(tree, start, stop).of("--keep", text)).dtype.kind == "f":
+                return "float64"
+    return flat_numbers(value).dtype.name

@@ -1,0 +1,1 @@
+"""The unweighted estimators, each a function of one sorted sample."""

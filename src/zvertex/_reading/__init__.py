@@ -1,1 +1,0 @@
-"""From a range of entries to events, in mm and GeV."""

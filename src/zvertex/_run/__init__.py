@@ -1,0 +1,1 @@
+"""Cut inputs into chunks, run a job on them anywhere, and return its results in input order."""

@@ -1,0 +1,119 @@
+"""The unit of work: a range of one file's events, or of events in memory."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zvertex._arrays.events import Events, Needs
+from zvertex._base.errors import ZvertexError
+from zvertex._io.files.opening import Location, blaming, confirm_unchanged, forget_file, open_file
+from zvertex._io.files.storage import changed
+from zvertex._io.files.trees import Tree
+from zvertex._io.layouts.request import Request
+from zvertex._io.reader import read_events
+from zvertex._io.sanity import first_doubts
+from zvertex._io.survey import Part
+from zvertex._sanity.events import event_doubts
+from zvertex._sanity.problem import Doubt
+from zvertex._sanity.tracks import ENOUGH_EVENTS
+from zvertex._types import Array
+from zvertex._version import __version__
+
+Result = dict[str, Any]  # by name, an array or `Lists`
+# A job is a frozen dataclass whose repr holds everything that shapes its result. It may put its
+# own doubts in the result, as `{DOUBTS: packed(doubts)}`.
+Job = Callable[[Events], Result]
+DOUBTS = "_doubts"
+
+
+def packed(doubts: Iterable[Doubt | None]) -> Array:
+    return np.array([doubt for doubt in doubts if doubt], str).reshape(-1, 2)
+
+
+def _quietly(job: Job, events: Events) -> Result:
+    with np.errstate(over="ignore", invalid="ignore"):  # a sentinel gets a warning of its own
+        return job(events)
+
+
+def _with_doubts(result: Result, doubts: list[Doubt]) -> Result:
+    return result | {DOUBTS: np.concatenate([packed(doubts), result.get(DOUBTS, packed([]))])}
+
+
+@dataclass(frozen=True)
+class FileChunk:
+    location: Location
+    file_index: int
+    part: Part
+    request: Request
+    needs: Needs
+    version: str = __version__
+
+    @property
+    def name(self) -> str:
+        return self.location.name
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    def key(self, job: str) -> str:
+        """Equal only if the file, the range, every setting and the release are.
+
+        `job` is a digest of the job's repr.
+        """
+        described = repr((self, job)).encode(errors="backslashreplace")
+        return hashlib.sha256(described).hexdigest()
+
+    def run(self, job: Job) -> Result:
+        if self.version != __version__:
+            raise ZvertexError(
+                f"A worker has zvertex {__version__}, not {self.version}. Install the same on all."
+            )
+        part = self.part
+        with blaming(self.name):
+            if open_file(self.location).identity != part.identity:
+                forget_file()
+            file = open_file(self.location)
+            if file.identity != part.identity:
+                raise changed()
+            tree = file.tree(part.selection.tree)
+            events = read_events(
+                tree,
+                part.selection,
+                self.needs,
+                part.start,
+                part.stop,
+                file_index=self.file_index,
+                firsts=part.firsts,
+            )
+            doubts = self._doubts(tree, events)
+            confirm_unchanged()
+        return _with_doubts(_quietly(job, events), doubts)
+
+    def _doubts(self, tree: Tree, events: Events) -> list[Doubt]:
+        part = self.part
+        if not part.is_first:
+            return event_doubts(events) if len(events) >= ENOUGH_EVENTS else []
+        if len(events) < ENOUGH_EVENTS and part.stop < tree.n_entries:
+            length = (part.stop - part.start) * ENOUGH_EVENTS // max(len(events), 1)
+            stop = min(part.start + length, tree.n_entries)
+            events = read_events(tree, part.selection, self.needs, part.start, stop)
+        return first_doubts(tree, events, part.selection, self.request)
+
+
+@dataclass(frozen=True)
+class MemoryChunk:
+    events: Events
+    name: str = "the array"
+    file_index: int = 0
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def key(self, job: str) -> None:
+        """Events in memory cannot be recognised in a later run."""
+
+    def run(self, job: Job) -> Result:
+        return _with_doubts(_quietly(job, self.events), [])

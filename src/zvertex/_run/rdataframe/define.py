@@ -1,0 +1,235 @@
+"""Add a finder's columns to an RDataFrame.
+
+Only type names from the lists here reach ROOT's interpreter.
+"""
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from zvertex._arrays.events import Origin
+from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, FOR_THE_BEAM, QUANTITIES, Per
+from zvertex._base.errors import DataError, UsageError, ZvertexError, suggest, warn
+from zvertex._finders.config import ConfigLike
+from zvertex._finders.finder import Finder, unused_doubts
+from zvertex._finders.method import OPTIONAL_COLUMNS
+from zvertex._finders.one_event import row_of
+from zvertex._finders.registry import DEFAULT_METHOD
+from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
+from zvertex._io.layouts.request import Request
+from zvertex._run.rdataframe.native import Outputs, function_of, outputs_of
+from zvertex._run.rdataframe.sanity import watch
+
+_WHOLE = ("char", "short", "int", "long", "long long")
+_ROOTS_WHOLE = ("Char_t", "Short_t", "Int_t", "Long_t", "Long64_t")
+_NUMBERS = (
+    *("float", "double", "Float_t", "Double_t", "Float16_t", "Double32_t", "signed char"),
+    *(sign + name for name in _WHOLE for sign in ("", "unsigned ")),
+    *(sign + name for name in _ROOTS_WHOLE for sign in ("", "U")),
+    *(f"std::{sign}int{bits}_t" for bits in (8, 16, 32, 64) for sign in ("", "u")),
+)
+_LISTS = {
+    "ROOT::VecOps::RVec": "ROOT::RVec",
+    "ROOT::RVec": "ROOT::RVec",
+    "vector": "std::vector",
+    "std::vector": "std::vector",
+}
+_LIST_TYPES = {f"{k}<{number}>": f"{v}<{number}>" for k, v in _LISTS.items() for number in _NUMBERS}
+
+
+@dataclass(frozen=True)
+class Input:
+    column: str
+    cpp_type: str
+
+
+def check_prefix(prefix: object) -> None:
+    if not isinstance(prefix, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", prefix):
+        raise UsageError(
+            "The prefix must be letters, digits and underscores, and not start with a digit, as in "
+            f'define(frame, "pv", ...). It is {prefix!r}.'
+        )
+
+
+def check_free(frame: Any, names: list[str]) -> None:
+    if taken := [name for name in names if frame.HasColumn(name)]:
+        raise UsageError(f"The frame has a column {taken[0]} already. Choose another prefix.")
+
+
+def input_of(frame: Any, quantity: str, column: object) -> Input:
+    per_track = QUANTITIES[quantity].per is Per.TRACK
+    if not isinstance(column, str):
+        raise UsageError(
+            f"{quantity} must be the name of a column{'' if per_track else ' or a number'}, not "
+            f"{type(column).__name__}."
+        )
+    if not column.isprintable() or not frame.HasColumn(column):
+        hint = (
+            suggest(column, map(str, frame.GetColumnNames()))
+            if re.fullmatch(r"[\w.]*", column)
+            else " For an expression, Define a column first."
+        )
+        raise UsageError(f"{quantity}={column!r} is not a column of the frame.{hint}")
+    kind = str(frame.GetColumnType(column))
+    if per_track and kind in _LIST_TYPES:
+        return Input(column, _LIST_TYPES[kind])
+    if not per_track and kind in _NUMBERS:
+        return Input(column, kind)
+    wanted = "an RVec, std::vector or array of numbers" if per_track else "one number per event"
+    raise DataError(
+        f"{quantity}={column!r} has the type {kind!r}, but must be {wanted}. Name or Define a "
+        "column that is."
+    )
+
+
+def define(
+    frame: Any,
+    prefix: str,
+    *,
+    z: str,
+    pt: str,
+    z_err: str | None = None,
+    eta: str | None = None,
+    phi: str | None = None,
+    d0: str | None = None,
+    d0_err: str | None = None,
+    cov_d0_z0: str | None = None,
+    charge: str | None = None,
+    hint_z: str | float | None = None,
+    hint_z_err: str | float | None = None,
+    beam_x: str | float = 0.0,
+    beam_y: str | float = 0.0,
+    beam_slope_x: str | float = 0.0,
+    beam_slope_y: str | float = 0.0,
+    origin_x: str | float | None = None,
+    origin_y: str | float | None = None,
+    method: str = DEFAULT_METHOD,
+    config: ConfigLike = None,
+    length_unit: str = "mm",
+    momentum_unit: str = "GeV",
+    candidates: bool = False,
+    association: bool = False,
+    all_vertices: bool = False,
+) -> Any:
+    """A new node of a ROOT RDataFrame, with the columns of `find` as `prefix_z` and so on.
+
+    The track keywords name columns: an RVec, a std::vector or an array each. The hint and the beam
+    are columns or numbers. All are in `length_unit` and `momentum_unit`; the results are in mm and
+    GeV. Nothing runs until the frame does, and then as compiled code, on all of ROOT's threads.
+
+    `candidates` adds lists like `prefix_candidate_z`, and `association` adds `prefix_association`.
+    `all_vertices` adds those of `find_all`, as `prefix_vertex_z` and `prefix_track_vertex`.
+
+    A negative pT or columns of unequal length stop the event loop with an error.
+    """
+    arguments = dict(locals())
+    check_prefix(prefix)
+    finder = Finder.of(method, config)
+    extras = [name for name in ("candidates", "association") if arguments[name]]
+    extras += ["vertices", "track_vertex"] if all_vertices else []
+    finder.check_extras(extras)
+    origin = _origin(length_unit, momentum_unit)
+    frame = _as_node(frame)
+    given = {
+        name: _checked(frame, name, arguments[name])
+        for name in FOR_FINDERS
+        if arguments[name] is not None or name in ESSENTIAL
+    }
+    for doubt in unused_doubts(finder, given):
+        warn(doubt.text)
+    used = {name: v for name, v in given.items() if name in (*ESSENTIAL, *finder.reads)}
+    outputs = outputs_of(finder, extras)
+    wanted = [
+        output
+        for output in outputs.columns
+        if output.name not in OPTIONAL_COLUMNS or not frame.HasColumn(f"{prefix}_{output.name}")
+    ]
+    check_free(frame, [f"{prefix}_{output.name}" for output in wanted])
+
+    plan = _plan(prefix, used, origin, outputs)
+    has_beam = any(used.get(name) for name in FOR_THE_BEAM)
+    plan.function = function_of(finder, has_beam).address
+    watch(plan, finder, tuple(used), origin)
+    # ROOT leaves a column named "rdf..._" out of Snapshot, AsNumpy and the like.
+    cpp, hidden = _cpp(), f"rdfzvertex_{prefix}_"
+    kinds = ",".join(source.cpp_type for source in used.values() if isinstance(source, Input))
+    frame = cpp.DefineFound[kinds](frame, hidden, plan)
+    for output in wanted:
+        kind = "int" if output.is_integer else "double"
+        where = (frame, f"{prefix}_{output.name}", hidden, output.place)
+        if output.length is None:
+            frame = cpp.DefineNumber[kind](*where)
+        else:
+            frame = cpp.DefineList[kind](*where, output.length, outputs.n_numbers)
+    return frame
+
+
+def _origin(length_unit: str, momentum_unit: str) -> Origin:
+    units = Request.of({"length_unit": length_unit, "momentum_unit": momentum_unit})
+    length, momentum = units.get("length_unit") or "mm", units.get("momentum_unit") or "GeV"
+    return Origin(False, length, momentum, LENGTH_UNITS[length])
+
+
+def _scale(quantity: str, origin: Origin) -> float:
+    length, momentum = QUANTITIES[quantity].unit.value
+    return float(origin.length_scale**length * MOMENTUM_UNITS[origin.momentum_unit] ** momentum)
+
+
+def _checked(frame: Any, quantity: str, value: object) -> Input | float:
+    if QUANTITIES[quantity].per is Per.EVENT and isinstance(value, Real):
+        return float(value)
+    return input_of(frame, quantity, value)
+
+
+def _plan(prefix: str, used: Mapping[str, Input | float], origin: Origin, outputs: Outputs) -> Any:
+    plan = _cpp().Plan()
+    plan.prefix, plan.nNumbers, plan.nLists = prefix, outputs.n_numbers, outputs.n_lists
+    for name in FOR_FINDERS:
+        source, scale = used.get(name), _scale(name, origin)
+        plan.lengths.push_back(int(QUANTITIES[name].per is Per.EVENT))
+        plan.constants.push_back(source * scale if isinstance(source, float) else math.nan)
+        if isinstance(source, Input):
+            plan.names.push_back(source.column)
+            plan.rows.push_back(row_of(name))
+            plan.scales.push_back(scale)
+    return plan
+
+
+def _as_node(frame: Any) -> Any:
+    root = _root()
+    kind = getattr(type(frame), "__cpp_name__", "")
+    if not kind.startswith(("ROOT::RDataFrame", "ROOT::RDF::RInterface<")):
+        raise UsageError(
+            f"define takes a local ROOT.RDataFrame or a node of one, not {type(frame).__name__}. "
+            "For arrays use zvertex.find, and for a cluster zvertex.find_files."
+        )
+    return root.RDF.AsRNode(frame)
+
+
+def _root() -> ModuleType:
+    try:
+        import ROOT
+    except ImportError as error:
+        raise ZvertexError(
+            f"define needs ROOT, which cannot be imported ({error}). Set up your experiment's, "
+            "or install it with: pip install --pre root"
+        ) from None
+    module: ModuleType = ROOT
+    return module
+
+
+@functools.cache
+def _cpp() -> Any:
+    root = _root()
+    if not root.gInterpreter.Declare(Path(__file__).with_name("columns.hxx").read_text("utf-8")):
+        raise ZvertexError(
+            f"ROOT {root.__version__} cannot compile the C++ of define; its reasons are above. "
+            "Use a newer ROOT, or zvertex find, whose output is a friend tree."
+        )
+    return root.ZvertexColumns

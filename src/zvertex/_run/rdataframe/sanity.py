@@ -1,0 +1,66 @@
+"""Warn of wrong units and the like, as `find` does, though `define` itself sees no data.
+
+The event loop keeps its first events, and asks Python to look at them when it next gets a turn,
+which is once the loop has ended. Asking takes no GIL, so the loop's threads never wait for it.
+"""
+
+import ctypes
+import itertools
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zvertex._arrays.events import Origin
+from zvertex._arrays.samples import offsets_of
+from zvertex._arrays.tracks import Tracks
+from zvertex._base.errors import ZvertexWarning, users_frame
+from zvertex._finders.finder import Finder
+from zvertex._finders.one_event import row_of
+from zvertex._sanity.tracks import Glance, track_doubts
+
+_OPTIONS = {"z": "length_unit", "pT": "momentum_unit"}  # by the topic that each may mend
+
+
+@dataclass(frozen=True)
+class _Watch:
+    plan: Any
+    finder: Finder
+    quantities: tuple[str, ...]
+    origin: Origin
+    place: tuple[str, int]
+    module: str
+
+
+_watches: dict[int, _Watch] = {}
+_keys = itertools.count(1)
+
+
+def watch(plan: Any, finder: Finder, quantities: tuple[str, ...], origin: Origin) -> None:
+    key, (frame, _) = next(_keys), users_frame()
+    place, module = (frame.f_code.co_filename, frame.f_lineno), frame.f_globals.get("__name__", "")
+    _watches[key] = _Watch(plan, finder, quantities, origin, place, module)
+    plan.Watch(_address(ctypes.pythonapi.Py_AddPendingCall), _address(_CALLBACK), key)
+
+
+def _look(key: int) -> int:
+    watched = _watches.pop(key)
+    sample, finder = watched.plan.sample, watched.finder
+    sample.Close()
+    columns = {name: np.array(sample.rows[row_of(name)]) for name in watched.quantities}
+    tracks = Tracks(offsets_of(np.array(sample.counts).astype(np.int64)), **columns)
+    with np.errstate(all="ignore"):
+        doubts = track_doubts(Glance(tracks), watched.origin)
+        doubts += finder.doubts(tracks, watched.origin)
+    for topic, text in doubts:
+        remedy = f" Or give define the right {_OPTIONS[topic]}." if topic in _OPTIONS else ""
+        warnings.warn_explicit(text + remedy, ZvertexWarning, *watched.place, watched.module)
+    return 0
+
+
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t)(_look)
+
+
+def _address(function: Any) -> int | None:
+    return ctypes.cast(function, ctypes.c_void_p).value

@@ -1,1 +1,0 @@
-"""How the methods that learn do so. A method names its module, which has a class `Learner`."""

@@ -1,1 +1,0 @@
-"""Columns into ROOT and Parquet files."""
