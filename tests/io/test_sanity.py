@@ -7,7 +7,7 @@ from helpers import assert_close, flat, write_tree
 import zvertex
 
 
-def test_units_and_doubts_about_them(toy):
+def test_units_and_problems_about_them(toy):
     path = write_tree("in.root", {"z": toy.z / 10, "pt": toy.pt * 1000, "t": toy.truth})
     with pytest.warns(zvertex.ZvertexWarning) as caught:
         zvertex.read(path, z="z", pt="pt", truth="t")
@@ -26,7 +26,7 @@ def test_units_and_doubts_about_them(toy):
         ("true_z", lambda z: np.where(np.arange(60) == 4, -999.0, z), "-999 mm"),
     ],
 )
-def test_doubts_name_every_file_at_any_chunk_size(path, toy, branch, change, words):
+def test_problems_name_every_file_at_any_chunk_size(path, toy, branch, change, words):
     odd = [write_tree(f"{i}.root", flat(toy) | {branch: change(flat(toy)[branch])}) for i in "ab"]
     with pytest.warns(zvertex.ZvertexWarning) as caught:
         zvertex.read([path, *odd], chunk_size=2)

@@ -8,7 +8,7 @@ from zvertex._arrays.tracks import tracks_of
 from zvertex._sanity.angles import theta_as_eta
 
 
-def doubt(values):
+def problem(values):
     return theta_as_eta(tracks_of(z=values * 0, pt=values * 0 + 1, eta=values)[0], ARRAYS)
 
 
@@ -17,13 +17,13 @@ def test_theta_is_told_from_eta(acceptance):
     eta = np.random.default_rng(0).uniform(*acceptance, 500)
     theta = 2 * np.arctan(np.exp(-eta))
     theta[::50] = -999
-    assert doubt(eta) is None
-    assert "tan(theta / 2)" in doubt(theta).text
-    assert "degrees" in doubt(np.degrees(theta)).text
+    assert problem(eta) is None
+    assert "tan(theta / 2)" in problem(theta).text
+    assert "degrees" in problem(np.degrees(theta)).text
 
 
 def test_one_hemisphere_is_not_theta():
-    assert doubt(np.random.default_rng(0).uniform(0, 3, 5000)) is None
+    assert problem(np.random.default_rng(0).uniform(0, 3, 5000)) is None
 
 
 def test_the_remedy_for_a_file_works(toy, cli):

@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> object:
             method = next(iter(config.methods))
             logging.getLogger("zvertex").info("using %s, from %s", method, arguments.config)
     config = flags.with_changes(config, arguments.set, [method])
-    sources = expand(arguments.files, flags.patience(arguments))
+    sources = expand(arguments.files, flags.retry_policy(arguments))
     sources.lists.extend(filter(None, [arguments.config]))  # no output may replace it either
     return find_files(
         sources,

@@ -11,7 +11,7 @@ from zvertex._arrays.quantities import flag_of
 from zvertex._base.errors import UsageError, suggest
 from zvertex._base.outputs import check_outputs
 from zvertex._finders.registry import METHOD_NAMES
-from zvertex._io.files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Patience
+from zvertex._io.files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, RetryPolicy
 from zvertex._io.layouts.request import INPUT_OPTIONS
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def add_force(parser: Any) -> None:
     parser.add_argument("--force", action="store_true", help="replace an existing output")
 
 
-def add_patience(parser: Any) -> None:
+def add_retry_policy(parser: Any) -> None:
     add = parser.add_argument
     text = "of a remote read whose failure may pass (default: %(default)s)"
     add("--retries", type=int, default=DEFAULT_RETRIES, metavar="N", help=text)
@@ -81,7 +81,7 @@ def add_batch(parser: argparse.ArgumentParser) -> None:
     add("--work-dir", metavar="FOLDER", help="where that work is kept (default: by the output)")
     add("--entries", metavar="START:STOP", help="only these events, counted over all inputs")
     add("--job", metavar="I/N", help="the I-th of N contiguous shares, with I from 0")
-    add_patience(group)
+    add_retry_policy(group)
     add_force(group)
 
 
@@ -89,8 +89,8 @@ def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in INPUT_OPTIONS}
 
 
-def patience(arguments: argparse.Namespace) -> Patience:
-    return Patience(arguments.retries, arguments.timeout)
+def retry_policy(arguments: argparse.Namespace) -> RetryPolicy:
+    return RetryPolicy(arguments.retries, arguments.timeout)
 
 
 def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -108,15 +108,15 @@ def batch(
     """
     from zvertex._io.files.sources import expand
     from zvertex._run.options import split
-    from zvertex._run.work_folder import store_beside, store_for
+    from zvertex._run.work_folder import work_folder_beside, work_folder_for
 
     options = batch_options(arguments)
     request, running = split(options)
-    sources = expand(arguments.files, running.patience)
+    sources = expand(arguments.files, running.retry_policy)
     inputs = [*sources.all_paths(), *filter(None, [arguments.config, request.own_layout])]
     wanted = check_outputs(outputs, force=arguments.force, inputs=inputs)
-    store = store_for(running.work_dir, running.share.job)
-    store = store or (store_beside(wanted[0]) if wanted else None)
+    store = work_folder_for(running.work_dir, running.event_range.job)
+    store = store or (work_folder_beside(wanted[0]) if wanted else None)
     with store.held() if store else contextlib.nullcontext():
         yield sources, options | {"work_dir": store}
 

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="TOML", help=text)
     flags.add_force(parser)
     flags.add_input(parser)
-    flags.add_patience(parser)
+    flags.add_retry_policy(parser)
 
 
 def run(arguments: argparse.Namespace) -> object:
@@ -27,9 +27,9 @@ def run(arguments: argparse.Namespace) -> object:
     from zvertex._io.layouts.request import Request
 
     request = Request.of(flags.input_options(arguments))
-    sources = expand(arguments.file, flags.patience(arguments))
+    sources = expand(arguments.file, flags.retry_policy(arguments))
     check_outputs([arguments.output], force=arguments.force, inputs=sources.all_paths())
-    location = Location.of(sources.files[0], sources.patience)
+    location = Location.of(sources.files[0], sources.retry_policy)
     text, layout = inspect_file(location, request.with_tree(sources.tree_of(0)))
     if arguments.output is None:
         return text

@@ -22,14 +22,14 @@ from zvertex._finders.parameters import (
     Parameter,
     Settings,
     positive,
-    share,
+    proper_fraction,
     weight_parameters,
 )
 from zvertex._jit import by_address
 from zvertex._kernels.adaptive.features import FEATURES
 from zvertex._kernels.adaptive.find import COLUMNS, N_COLUMNS, Z, adaptive
 from zvertex._kernels.adaptive.fit import associate
-from zvertex._kernels.adaptive.tracks import Settings as KernelSettings
+from zvertex._kernels.adaptive.tracks import KernelSettings
 from zvertex._types import Array, Doubles
 
 # Written by scripts/derive_defaults.py and scripts/calibrate_confidence.py.
@@ -54,7 +54,7 @@ def _coefficients(name: str, value: Any) -> dict[str, float]:
 _length = partial(checks.number, at_least=0, at_most=1e6)
 PARAMETERS = (
     Parameter("n_candidates", 8, partial(checks.integer, at_least=1, at_most=64)),
-    Parameter("fraction", 0.3, share),
+    Parameter("fraction", 0.3, proper_fraction),
     Parameter("seed_tracks", 60.0, positive),
     TIES,
     *weight_parameters(power=2.0, cap=20.0),

@@ -10,7 +10,7 @@ from zvertex._arrays.quantities import BEAM_LINE, flag_of
 from zvertex._arrays.tracks import Tracks
 from zvertex._finders.beam import OnBeam, beam_tracks
 from zvertex._kernels.beam import CONTRADICTED, FITTED, SOURCE, UNUSABLE, fit_positions
-from zvertex._sanity.problem import Doubt
+from zvertex._sanity.problem import Problem
 from zvertex._types import Array, Doubles
 
 CONVENTION = "d0 = y cos φ - x sin φ for a track from (x, y)"
@@ -33,9 +33,9 @@ class _Shape(NamedTuple):
     width: float
 
 
-def beam_doubts(
+def beam_problems(
     given: Tracks, placed: OnBeam, sources: Array, width: float, sets_width: bool, origin: Origin
-) -> list[Doubt]:
+) -> list[Problem]:
     """`given` and `placed` are a sample of the events whose `sources` are known."""
     counts, of_all = np.bincount(sources, minlength=CONTRADICTED + 1), f"of {len(sources):,} events"
     if counts[UNUSABLE]:
@@ -43,12 +43,12 @@ def beam_doubts(
             f"The given beam cannot be used in {counts[UNUSABLE]:,} {of_all}, because moving a "
             "track to it takes its eta and phi. Give both, or measure z from the beam."
         )
-        return [Doubt("unused beam", text)]
+        return [Problem("unused beam", text)]
     if "phi" not in given.columns or "eta" not in given.columns:
         return []
     phi = np.abs(given.columns["phi"])
     if np.count_nonzero((phi > 7) & (phi <= 360)) > len(phi) / 2:
-        return [Doubt("phi", "phi looks like degrees. Give it in radians.")]
+        return [Problem("phi", "phi looks like degrees. Give it in radians.")]
     told = np.array([given.columns.get(name, np.zeros(len(given))) for name in BEAM_LINE], float)
     told = np.nan_to_num(told, posinf=0, neginf=0)
     if "d0" not in given.columns:
@@ -60,14 +60,14 @@ def beam_doubts(
             f"{shown(middle + shift)}. Without d0 it is not fitted, so z is far worse than it "
             f"seems. {advice(dict(zip(BEAM_LINE, middle + shift, strict=False)), origin)}."
         )
-        return [Doubt("the beam", text)]
+        return [Problem("the beam", text)]
     if counts[CONTRADICTED] > max(counts[FITTED] / 4, _RARE * len(sources)):
         text = (
             f"In {counts[CONTRADICTED]:,} {of_all}, d0 and z disagree on where the beam is, so d0 "
             f"is ignored there. Either d0 has the other sign (here {CONVENTION}), or the two are "
             "measured from different points. Mend d0, or leave it out and give the beam."
         )
-        return [Doubt("the beam", text)]
+        return [Problem("the beam", text)]
     return _about_shape(placed, told, counts[FITTED], len(sources), width, sets_width, origin)
 
 
@@ -79,10 +79,10 @@ def _about_shape(
     width: float,
     sets_width: bool,
     origin: Origin,
-) -> list[Doubt]:
+) -> list[Problem]:
     middle, shifts = np.median(told, axis=1), placed.beams[:2] - told[:2]
     shape, fitted = _shape(placed.tracks, shifts, width), placed.beams[SOURCE] == FITTED
-    shift, doubts = np.zeros(2) if shape is None else shape.shift, []
+    shift, problems = np.zeros(2) if shape is None else shape.shift, []
     is_often_fitted = n_fitted > _RARE * n_events and fitted.any()
     is_wide = shape is not None and shape.width > 0
     if shape and is_wide and (sets_width or is_often_fitted):
@@ -92,17 +92,17 @@ def _about_shape(
             if sets_width
             else "Only the multivertex method fits each vertex's x and y, which z then needs."
         )
-        doubts.append(Doubt("the beam's width", text))
+        problems.append(Problem("the beam's width", text))
     if shape and shape.tilt.any():
         line = dict(zip(BEAM_LINE, middle + np.append(shift, shape.tilt), strict=True))
         slopes = "dx/dz = {:.2g} and dy/dz = {:.2g}".format(*(middle[2:] + shape.tilt))
         remedy = advice(line if shift.any() else dict(list(line.items())[2:]), origin)
-        return [*doubts, Doubt("the beam", f"The beam is tilted, by {slopes}. {remedy}.")]
+        return [*problems, Problem("the beam", f"The beam is tilted, by {slopes}. {remedy}.")]
     is_partial = not shift.any()
     if is_partial and is_often_fitted and not is_wide:
         shift = np.median(shifts[:, fitted], axis=1)
     if not shift.any():
-        return doubts
+        return problems
     seen = middle[:2] + shift
     text = f"d0 does not fit a beam at {shown(middle)}: the tracks put it at {shown(seen)}. "
     if n_fitted:
@@ -111,7 +111,7 @@ def _about_shape(
         text += "It seems to move. Give it for each event, or measure it by run with calibrate."
     else:
         text += f"{advice(dict(zip(BEAM_LINE, seen, strict=False)), origin)} for a more precise z."
-    return [*doubts, Doubt("the beam", text)]
+    return [*problems, Problem("the beam", text)]
 
 
 def advice(line: Mapping[str, float], origin: Origin) -> str:

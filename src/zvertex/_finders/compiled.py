@@ -20,7 +20,7 @@ from zvertex._finders.one_event import ROWS, EventTable, Vertex, column
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._jit import allocating_step, by_address, can_raise, dispatcher, step
 from zvertex._kernels.events import first_negative
-from zvertex._sanity.calls import Site
+from zvertex._sanity.calls import CallSite
 from zvertex._sanity.tracks import ENOUGH_EVENTS
 
 _N_ROWS, _N_TRACK_ROWS = len(FOR_FINDERS), len(names_per(Per.TRACK))
@@ -54,7 +54,7 @@ class _BeamWatch:
         self.show = ctypes.CFUNCTYPE(None, *[ctypes.c_size_t] * 3)(self._look)
 
     def begin(self) -> None:
-        self._site, self.wanted[:] = Site(None), ENOUGH_EVENTS
+        self._site, self.wanted[:] = CallSite(None), ENOUGH_EVENTS
         self._events: list[Tracks] = []
 
     def _look(self, table: int, width: int, lengths: int) -> None:
@@ -68,7 +68,7 @@ class _BeamWatch:
             self._events.append(event)
         if is_odd or len(self._events) in (1, ENOUGH_EVENTS):
             seen = event if is_odd else joined_tracks(self._events)
-            self._site.say(self._finder.beam_doubts(seen, ARRAYS))
+            self._site.say(self._finder.beam_problems(seen, ARRAYS))
         if self._site.said:
             self.wanted[:] = 0
 

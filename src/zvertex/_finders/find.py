@@ -15,13 +15,13 @@ from zvertex._arrays.tracks import Tracks, tracks_of
 from zvertex._base.errors import DataError
 from zvertex._finders.beam_sanity import BEAM_TOPICS
 from zvertex._finders.config import ConfigLike
-from zvertex._finders.finder import Finder, unused_doubts
+from zvertex._finders.finder import Finder, unused_problems
 from zvertex._finders.method import Columns
 from zvertex._finders.registry import DEFAULT_METHOD, all_methods
 from zvertex._sanity.calls import calling_site, long_table
 from zvertex._sanity.events import found_at_a_sentinel, too_few_found
-from zvertex._sanity.problem import Doubt
-from zvertex._sanity.tracks import Glance, track_doubts
+from zvertex._sanity.problem import Problem
+from zvertex._sanity.tracks import TrackSummary, track_problems
 from zvertex.estimators._weighted import refuse_negative
 
 
@@ -119,8 +119,8 @@ def find_all(
 def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], threads: int) -> Any:
     """`given` has the arguments by quantity, and may have others besides."""
     finder.check_extras(extras)
-    if doubts := unused_doubts(finder, [k for k, value in given.items() if value is not None]):
-        calling_site().say(doubts)
+    if problems := unused_problems(finder, [k for k, value in given.items() if value is not None]):
+        calling_site().say(problems)
     arrays = {name: given.get(name) for name in (*ESSENTIAL, *finder.reads)}
     for name in BEAM_LINE:  # the default, which need not be spread over the events
         if type(arrays[name]) is float and arrays[name] == 0:
@@ -135,29 +135,34 @@ def _find(finder: Finder, extras: Collection[str], threads: int, **arrays: Any) 
         tracks, is_single = tracks_of(**arrays)
     except DataError as error:  # what only the beam needs does not stop the method
         tracks, is_single = tracks_of(**{k: arrays[k] for k in (*ESSENTIAL, *finder.entry.reads)})
-        calling_site().say([Doubt("unused beam", f"The beam is taken to be on the axis: {error}")])
+        calling_site().say(
+            [Problem("unused beam", f"The beam is taken to be on the axis: {error}")]
+        )
     refuse_negative("pT", tracks.offsets, tracks.pt)
     columns = finder(tracks, threads, extras)
     site = calling_site()
-    if is_single and (doubt := long_table(arrays["z"], tracks)):
-        site.say([doubt])
+    if is_single and (problem := long_table(arrays["z"], tracks)):
+        site.say([problem])
     if len(tracks) and (examined := site.worth_a_look(tracks)):
         with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
-            site.say(_doubts(finder, examined, columns if examined is tracks else None))
+            site.say(_problems(finder, examined, columns if examined is tracks else None))
     elif not site.said & BEAM_TOPICS and columns["beam_source"].any():
-        site.say(finder.doubts(tracks, ARRAYS, columns["beam_source"]))
+        site.say(finder.problems(tracks, ARRAYS, columns["beam_source"]))
     vertices = ak.Array(_records(columns))
     return vertices[0] if is_single else vertices
 
 
-def _doubts(finder: Finder, tracks: Tracks, found: Columns | None) -> list[Any]:
+def _problems(finder: Finder, tracks: Tracks, found: Columns | None) -> list[Any]:
     sources = None if found is None else found["beam_source"]
-    doubts = [*track_doubts(Glance(tracks), ARRAYS), *finder.doubts(tracks, ARRAYS, sources)]
+    problems = [
+        *track_problems(TrackSummary(tracks), ARRAYS),
+        *finder.problems(tracks, ARRAYS, sources),
+    ]
     if found is None:
-        return doubts
+        return problems
     n_found = len(tracks) - int(np.count_nonzero(found["status"]))
     return [
-        *doubts,
+        *problems,
         found_at_a_sentinel(found["z"], tracks, ARRAYS),
         too_few_found(n_found, len(tracks), ARRAYS),
     ]

@@ -13,18 +13,18 @@ from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError, warn
 from zvertex._finders import beam
-from zvertex._finders.beam_sanity import beam_doubts
+from zvertex._finders.beam_sanity import beam_problems
 from zvertex._finders.config import ConfigLike, as_config
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import all_methods, method_named
 from zvertex._kernels.events import count_usable
-from zvertex._sanity.problem import Doubt
+from zvertex._sanity.problem import Problem
 from zvertex._sanity.tracks import small_errors
 from zvertex._types import Array, Doubles
 
-_SAMPLE_TRACKS = 10_000  # enough for the doubts, which then cost a few per cent of a chunk
+_SAMPLE_TRACKS = 10_000  # enough for the problems, which then cost a few per cent of a chunk
 
 
 class Status:
@@ -109,27 +109,29 @@ class Finder:
             return beam.on_beam_for_one_event(function, self.entry.columns, self.beam_width)
         return beam.on_axis_for_one_event(function, self.entry.columns)
 
-    def doubts(self, tracks: Tracks, origin: Origin, sources: Array | None = None) -> list[Doubt]:
+    def problems(
+        self, tracks: Tracks, origin: Origin, sources: Array | None = None
+    ) -> list[Problem]:
         """About the beam and the method's own inputs. `sources` is the column `beam_source`."""
         sample = _spread_sample(tracks, sources)
         placed = self.on_beam(sample)
-        doubts = self._beam_doubts(sample, placed, origin, sources)
-        if doubts:  # the others would only repeat it
-            return doubts
-        if "phi" in tracks.columns and (doubt := small_errors(placed.tracks, origin)):
-            doubts.append(doubt)
-        return doubts + self.entry.doubts(placed.tracks, self.settings)
+        problems = self._beam_problems(sample, placed, origin, sources)
+        if problems:  # the others would only repeat it
+            return problems
+        if "phi" in tracks.columns and (problem := small_errors(placed.tracks, origin)):
+            problems.append(problem)
+        return problems + self.entry.problems(placed.tracks, self.settings)
 
-    def beam_doubts(self, tracks: Tracks, origin: Origin) -> list[Doubt]:
-        return self._beam_doubts(tracks, self.on_beam(tracks), origin, None)
+    def beam_problems(self, tracks: Tracks, origin: Origin) -> list[Problem]:
+        return self._beam_problems(tracks, self.on_beam(tracks), origin, None)
 
-    def _beam_doubts(
+    def _beam_problems(
         self, sample: Tracks, placed: beam.OnBeam, origin: Origin, sources: Array | None
-    ) -> list[Doubt]:
+    ) -> list[Problem]:
         sources = placed.sources if sources is None else sources
         sets_width = "beam_width" in self.settings
         with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
-            return beam_doubts(sample, placed, sources, self.beam_width, sets_width, origin)
+            return beam_problems(sample, placed, sources, self.beam_width, sets_width, origin)
 
 
 def _spread_sample(tracks: Tracks, sources: Array | None) -> Tracks:
@@ -154,9 +156,9 @@ def usable_counts(tracks: Tracks, min_pt: float = 0.0, threads: int = 1) -> Doub
     return run_kernel(count_usable, tracks.offsets, tracks.z, tracks.pt, min_pt, threads=threads)
 
 
-def unused_doubts(finder: Finder, given: Collection[str]) -> list[Doubt]:
+def unused_problems(finder: Finder, given: Collection[str]) -> list[Problem]:
     """Other quantities may be passed to every method alike, but a hint is meant to count."""
     if "hint_z" in given and "hint_z" not in finder.entry.reads:
         able = " or ".join(method.name for method in all_methods() if "hint_z" in method.reads)
-        return [Doubt("hint", f"{finder.method} ignores hint_z. Use the method {able}.")]
+        return [Problem("hint", f"{finder.method} ignores hint_z. Use the method {able}.")]
     return []

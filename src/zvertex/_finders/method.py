@@ -9,7 +9,7 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError, suggest
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
-from zvertex._sanity.problem import Doubt
+from zvertex._sanity.problem import Problem
 
 Columns = dict[str, Any]  # by name, an array or `Lists`
 
@@ -40,7 +40,7 @@ class Method(abc.ABC):
 
     reads: ClassVar[tuple[str, ...]] = ()  # the quantities that it uses beyond z and pT, if given
     columns: ClassVar[tuple[str, ...]] = ("z",)  # the numbers that it gives for each event
-    extras: ClassVar[tuple[str, ...]] = ()  # those of extras.py that it can give
+    extras: ClassVar[tuple[str, ...]] = ()  # those of EXTRAS that it can give
     # The module of _evaluate/learners that tunes it. Without one, its parameters are scanned.
     learner: ClassVar[str | None] = None
 
@@ -57,7 +57,7 @@ class Method(abc.ABC):
     def for_one_event(self, settings: Settings) -> EventFunction:
         """What `run` does, for one event of a compiled loop. See one_event.py."""
 
-    def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
+    def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         """About the quantities that only it reads. It must be cheap, however many the events."""
         return []
 

@@ -27,7 +27,7 @@ def not_negative(name: str, value: Any) -> float:
     return checks.number(name, value, at_least=0)
 
 
-def share(name: str, value: Any) -> float:
+def proper_fraction(name: str, value: Any) -> float:
     return checks.number(name, value, above=0, below=1)
 
 

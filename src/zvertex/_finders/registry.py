@@ -18,7 +18,7 @@ from zvertex._finders.parameters import (
     ladder,
     not_negative,
     positive,
-    share,
+    proper_fraction,
     weight_parameters,
 )
 
@@ -86,7 +86,7 @@ _ENTRIES: dict[str, _Entry] = {
     "fsmw": _weighted(
         "fsmw.find.fsmw_by_{rule}",
         lambda s: (s["fraction"], s["ties"] == "left"),
-        Parameter("fraction", 0.06, share, ladder(0.06, 0.004, 0.9)),
+        Parameter("fraction", 0.06, proper_fraction, ladder(0.06, 0.004, 0.9)),
         _kernel_choice("rule", "weight", "estimators._weighted.RULES"),
         TIES,
         *weight_parameters(),
@@ -113,7 +113,7 @@ _ENTRIES: dict[str, _Entry] = {
     "hsm": _unweighted(lambda s: _suite("fsm", 0.5, s["majority"], s["ties"] == "left"), *_HALVES),
     "fsm": _unweighted(
         lambda s: _suite("fsm", s["fraction"], False, s["ties"] == "left"),
-        Parameter("fraction", 0.06, share, ladder(0.06, 0.004, 0.9)),
+        Parameter("fraction", 0.06, proper_fraction, ladder(0.06, 0.004, 0.9)),
         TIES,
     ),
     "shorth": _unweighted(lambda s: _suite("shorth", s["majority"], s["ties"] == "left"), *_HALVES),

@@ -21,7 +21,7 @@ from zvertex.estimators._sorted import sorted_events
 
 @dataclass(frozen=True)
 class UnweightedMethod(Method):
-    """An unweighted estimator. `call` gives one of the suite's kernels and its options."""
+    """An unweighted estimator. `call` gives one of the unweighted kernels and its options."""
 
     call: Callable[[Settings], KernelCall]
     remark: str = ""  # may refer to settings, as in "{shift}"

@@ -15,7 +15,7 @@ from zvertex._io.files.storage import UnreadableError
 from zvertex._io.files.trees import Tree
 
 
-class Values:
+class BranchValues:
     """Each branch is read once."""
 
     def __init__(self, tree: Tree, start: int, stop: int) -> None:

@@ -24,7 +24,7 @@ from zvertex._io.layouts.refusals import nanoaod_options
 from zvertex._io.layouts.request import Request, as_flags
 from zvertex._io.layouts.selection import Selection, collection_of
 from zvertex._io.reader import read_events
-from zvertex._io.sanity import counter_of, first_doubts
+from zvertex._io.sanity import counter_of, first_problems
 from zvertex._io.survey import settle
 from zvertex._sanity.tracks import likely_units
 
@@ -73,7 +73,7 @@ def _as_layout(file: InputFile, request: Request, asked: Request) -> str:
     absent = {name: row.help for name, row in QUANTITIES.items() if name not in options}
     units = ("length_unit", "momentum_unit")
     guessed = [unit for unit in units if request.get(unit) != asked.get(unit)]
-    # A length unit in a layout counts as confirmed, and silences the doubt about it.
+    # A length unit in a layout counts as confirmed, and silences the problem about it.
     assumed = [] if selection.length_is_known else ["length_unit"]
     return layout_text(options, absent, guessed=guessed, assumed=assumed)
 
@@ -90,8 +90,8 @@ def _recognised(name: str, file: InputFile, request: Request) -> list[str]:
         return ["\n".join([*lines, "The tree has no entries."])]
     mean = events.tracks.counts.mean()
     lines.append(f"The first {len(events):,} events have {mean:.1f} tracks on average.")
-    doubts = dict(reversed(first_doubts(file.tree(selection.tree), events, selection, request)))
-    lines += [f"Warning: {text}" for text in reversed(doubts.values())]
+    problems = dict(reversed(first_problems(file.tree(selection.tree), events, selection, request)))
+    lines += [f"Warning: {text}" for text in reversed(problems.values())]
     if not has_tracks(events):
         return ["\n".join([*lines, "None has a usable track, so there is no vertex to find."])]
     flags = request.as_mapping()

@@ -11,14 +11,14 @@ from zvertex._arrays.samples import as_samples, offsets_of
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import DataError
 from zvertex._io import track_rows
-from zvertex._io.branch_values import Values
+from zvertex._io.branch_values import BranchValues
 from zvertex._io.expressions.resolve import expression
 from zvertex._io.expressions.values import depth
 from zvertex._io.files.retrying import UnreachableError
 from zvertex._io.files.storage import UnreadableError
 from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.selection import Selection
-from zvertex._io.track_shape import Shape
+from zvertex._io.track_shape import TrackShape
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -38,12 +38,12 @@ def read_events(
             "it has no true vertex position, which this needs. Name the branch with --truth, "
             "or use simulated events."
         )
-    values = Values(tree, start, stop)
+    values = BranchValues(tree, start, stop)
     z = values.of("--z", selection.expressions["z"])
     if selection.event:
         shape = track_rows.shape_of(tree, selection.event, start, stop, firsts)
     elif depth(z) == 2:
-        shape = Shape(as_samples(z=z).offsets, np.arange(start, stop))
+        shape = TrackShape(as_samples(z=z).offsets, np.arange(start, stop))
     else:
         raise DataError(
             f"--z {selection.expressions['z']!r} must give one list per entry. Add an index."
@@ -111,7 +111,9 @@ def read_events(
     )
 
 
-def _passing(values: Values, shape: Shape, selection: Selection, tree: Tree) -> tuple[Array, Array]:
+def _passing(
+    values: BranchValues, shape: TrackShape, selection: Selection, tree: Tree
+) -> tuple[Array, Array]:
     """Which tracks pass the cuts, and which events pass those that are about whole events."""
     tracks, events = np.ones(shape.offsets[-1], bool), np.ones(len(shape.entries), bool)
     truth = expression(selection.expressions.get("truth", "0"), tree)

@@ -1,4 +1,4 @@
-"""Doubts about how a file is read, from its first events."""
+"""Problems with how a file is read, from its first events."""
 
 import contextlib
 import re
@@ -15,9 +15,9 @@ from zvertex._io.layouts.layout import quoted
 from zvertex._io.layouts.request import Request
 from zvertex._io.layouts.selection import Selection
 from zvertex._io.reader import read_events
-from zvertex._sanity.events import event_doubts
-from zvertex._sanity.problem import Doubt
-from zvertex._sanity.tracks import Glance, sentinel_doubt
+from zvertex._sanity.events import event_problems
+from zvertex._sanity.problem import Problem
+from zvertex._sanity.tracks import TrackSummary, sentinel_problem
 
 _ENTRIES = 200
 _COUNTER = re.compile(
@@ -25,20 +25,22 @@ _COUNTER = re.compile(
 )
 
 
-def first_doubts(tree: Tree, events: Events, selection: Selection, request: Request) -> list[Doubt]:
-    doubts = [Doubt("the layout", text) for text in selection.warnings]
-    doubts += [Doubt("the beam", selection.beam_note)] if selection.beam_note else []
-    doubts += _overruled(selection, request) + event_doubts(events)
+def first_problems(
+    tree: Tree, events: Events, selection: Selection, request: Request
+) -> list[Problem]:
+    problems = [Problem("the layout", text) for text in selection.warnings]
+    problems += [Problem("the beam", selection.beam_note)] if selection.beam_note else []
+    problems += _overruled(selection, request) + event_problems(events)
     z = expression(selection.expressions["z"], tree)
     if not any(node.kind == "slice" for node in z.walk()):
-        doubts += _stale_items(tree, z.branches())
+        problems += _stale_items(tree, z.branches())
     if request.get("z") and len(z.branches()) > 1 and not selection.event:
         # First, since it names the value that the file holds.
-        doubts[:0] = _sentinels_in_terms(tree, z.branches(), selection, events.origin)
-    return doubts
+        problems[:0] = _sentinels_in_terms(tree, z.branches(), selection, events.origin)
+    return problems
 
 
-def _overruled(selection: Selection, request: Request) -> list[Doubt]:
+def _overruled(selection: Selection, request: Request) -> list[Problem]:
     if selection.layout is None or selection.layout == "flat":
         return []
     layout = LAYOUTS[selection.layout]
@@ -48,7 +50,7 @@ def _overruled(selection: Selection, request: Request) -> list[Doubt]:
     )
     text = "{} are read as {} as you asked, but layout {} has them in {}."
     return [
-        Doubt(what, text.format(what, used, layout.name, usual))
+        Problem(what, text.format(what, used, layout.name, usual))
         for what, name, used, usual in cases
         if used != usual and request.get(name) is None
     ]
@@ -66,9 +68,9 @@ def counter_of(tree: Tree, branch: str) -> str | None:
     return None
 
 
-def _stale_items(tree: Tree, branches: list[str]) -> list[Doubt]:
+def _stale_items(tree: Tree, branches: list[str]) -> list[Problem]:
     return [
-        Doubt(
+        Problem(
             "fixed arrays",
             f"{branch} has a fixed size, and beyond {counter} it may hold tracks of earlier "
             f"events. Write {quoted(branch)}[:{quoted(counter)}], and likewise for the others.",
@@ -80,16 +82,16 @@ def _stale_items(tree: Tree, branches: list[str]) -> list[Doubt]:
 
 def _sentinels_in_terms(
     tree: Tree, branches: list[str], selection: Selection, origin: Origin
-) -> list[Doubt]:
+) -> list[Problem]:
     """In a sum like dz + PV_z, a sentinel has another value in every event."""
-    stop, doubts = min(tree.n_entries, _ENTRIES), []
+    stop, problems = min(tree.n_entries, _ENTRIES), []
     whole = dict(selection.expressions)
     for branch in branches:
         if tree.read(branch, 0, 0).ndim == 2:
             term = whole | {"z": f"{quoted(branch)} + 0 * ({whole['z']})"}
             with contextlib.suppress(DataError):  # it may be a list of something else
                 events = read_events(tree, replace(selection, expressions=term), Needs(), 0, stop)
-                glance = Glance(events.tracks)
-                if glance.sentinel is not None and glance.spread > 0:
-                    doubts.append(sentinel_doubt(glance.sentinel, origin, branch))
-    return doubts
+                summary = TrackSummary(events.tracks)
+                if summary.sentinel is not None and summary.spread > 0:
+                    problems.append(sentinel_problem(summary.sentinel, origin, branch))
+    return problems

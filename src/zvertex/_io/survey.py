@@ -10,7 +10,7 @@ from zvertex._arrays.events import Events, Needs
 from zvertex._base.errors import DataError
 from zvertex._io import track_rows
 from zvertex._io.beam_sample import with_beam
-from zvertex._io.branch_values import Values
+from zvertex._io.branch_values import BranchValues
 from zvertex._io.expressions.resolve import expression
 from zvertex._io.expressions.values import depth, may_be_missing
 from zvertex._io.files.opening import Location, blaming, forget_file, open_file
@@ -27,7 +27,7 @@ _ROWS_PER_CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
-class Part:
+class EntryRange:
     """A range of one file's entries, and how to read it."""
 
     identity: str
@@ -55,13 +55,13 @@ class Survey:
     def n_events(self) -> int:
         return self.cuts[-1]
 
-    def part(self, first: int, stop: int, *, is_first: bool = False) -> Part:
+    def part(self, first: int, stop: int, *, is_first: bool = False) -> EntryRange:
         """Of these events."""
         rows, is_first = self.starts, is_first or first == 0
         if rows is None:
-            return Part(self.identity, self.selection, first, stop, is_first)
+            return EntryRange(self.identity, self.selection, first, stop, is_first)
         ends = int(rows[first]), int(rows[stop])
-        return Part(self.identity, self.selection, *ends, is_first, rows[first:stop])
+        return EntryRange(self.identity, self.selection, *ends, is_first, rows[first:stop])
 
 
 def settle(file: InputFile, request: Request, needs: Needs) -> Selection:
@@ -70,7 +70,7 @@ def settle(file: InputFile, request: Request, needs: Needs) -> Selection:
     tree, z = file.tree(selection.tree), selection.expressions["z"]
     if not expression(z, tree).branches():
         raise DataError(f"--z {z!r} uses no branch. Name the tracks' z.")
-    if depth(Values(tree, 0, 0).of("--z", z)) == 1:
+    if depth(BranchValues(tree, 0, 0).of("--z", z)) == 1:
         selection = replace(selection, event=track_rows.event_columns(tree, request.get("event")))
     elif request.get("event"):
         raise DataError("--event is for trees with a row per track, but z has a list per entry.")
@@ -136,9 +136,9 @@ def _branches_read(tree: Tree, selection: Selection, needs: Needs) -> list[str]:
 
 def _kept_type(tree: Tree, text: str) -> str:
     """An item of a list of integers stays one, unless it is missing somewhere in the file."""
-    value = Values(tree, 0, 0).of("--keep", text)
+    value = BranchValues(tree, 0, 0).of("--keep", text)
     if may_be_missing(value):
         for start, stop in pairwise(tree.cuts(expression(text, tree).branches())):
-            if flat_numbers(Values(tree, start, stop).of("--keep", text)).dtype.kind == "f":
+            if flat_numbers(BranchValues(tree, start, stop).of("--keep", text)).dtype.kind == "f":
                 return "float64"
     return flat_numbers(value).dtype.name

@@ -6,9 +6,9 @@ import awkward as ak
 import numpy as np
 
 from zvertex._base.errors import DataError
-from zvertex._io.branch_values import Values
+from zvertex._io.branch_values import BranchValues
 from zvertex._io.files.trees import Tree
-from zvertex._io.track_shape import Shape, flat_numbers
+from zvertex._io.track_shape import TrackShape, flat_numbers
 from zvertex._types import Array, Offsets
 
 _EVENT_NAMES = {
@@ -50,11 +50,13 @@ def first_rows(numbers: Array) -> Offsets:
 
 def shape_of(
     tree: Tree, columns: tuple[str, ...], start: int, stop: int, firsts: Offsets | None
-) -> Shape:
+) -> TrackShape:
     numbers = event_numbers(tree, columns, start, stop)
     starts = first_rows(numbers) if firsts is None else firsts - start
     offsets = np.append(starts, stop - start)
-    return Shape(offsets, start + starts, np.repeat(numbers[starts], np.diff(offsets)) == numbers)
+    return TrackShape(
+        offsets, start + starts, np.repeat(numbers[starts], np.diff(offsets)) == numbers
+    )
 
 
 def event_starts(tree: Tree, columns: tuple[str, ...], cuts: tuple[str, ...]) -> Offsets:
@@ -89,7 +91,7 @@ def _have_passing_rows(
 ) -> Array:
     found = np.zeros(len(starts), bool)
     for start, stop in chunks:
-        values = Values(tree, start, stop)
+        values = BranchValues(tree, start, stop)
         passed = [ak.to_numpy(value) for text in cuts for _, value in values.conditions(text)]
         rows = start + np.flatnonzero(np.all(passed, axis=0))
         found[np.searchsorted(starts, rows, side="right") - 1] = True

@@ -34,7 +34,7 @@ def flat_numbers(value: Any) -> Array:
 
 
 @dataclass(frozen=True)
-class Shape:
+class TrackShape:
     offsets: Offsets
     entries: Offsets
     # With a row per track, whether each row is its event's own, and not one that a cut removes.

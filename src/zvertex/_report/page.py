@@ -15,7 +15,7 @@ from zvertex import plot
 from zvertex._base.errors import UsageError, printable
 from zvertex._base.figures import new_figure, require_plotting
 from zvertex._base.outputs import PathLike, check_output, write_text
-from zvertex._evaluate.compare.result import Comparison, Display, check_comparison
+from zvertex._evaluate.compare.result import Comparison, EventDisplay, check_comparison
 from zvertex._report.command import SETTINGS_FILE, command_for
 from zvertex._report.conclusion import findings, headline, ranked_methods
 from zvertex._version import __version__
@@ -174,7 +174,7 @@ def _tuning(comparison: Comparison) -> str:
     )
 
 
-def _display(comparison: Comparison, display: Display, shown: list[str]) -> str:
+def _display(comparison: Comparison, display: EventDisplay, shown: list[str]) -> str:
     found = {name: display.found[name] for name in shown if name in display.found}
     leader, answer = next(iter(found.items()))
     miss = abs(answer - display.truth)

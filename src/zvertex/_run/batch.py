@@ -16,39 +16,39 @@ from zvertex._base.display import progress_bar
 from zvertex._base.errors import DataError, UsageError, ZvertexError, warn
 from zvertex._io.files.sources import Sources, expand
 from zvertex._io.layouts.request import Request
-from zvertex._run.chunks import DOUBTS, FileChunk, Job, MemoryChunk, Result
+from zvertex._run.chunks import PROBLEMS, FileChunk, Job, MemoryChunk, Result
 from zvertex._run.executors import Runner, runner_for
 from zvertex._run.in_memory import events_of, memory_chunks
-from zvertex._run.inputs import Input, give_up_on, surveyed, take
+from zvertex._run.inputs import SurveyedFile, give_up_on, surveyed, take
 from zvertex._run.options import RunOptions, split
-from zvertex._run.work_folder import Store, store_for
-from zvertex._sanity.events import event_doubts, too_few_found
+from zvertex._run.work_folder import WorkFolder, work_folder_for
+from zvertex._sanity.events import event_problems, too_few_found
 
 _log = logging.getLogger("zvertex")
 _Chunk = FileChunk | MemoryChunk
 
 
 class Batch:
-    def __init__(self, runner: Runner, options: RunOptions, store: Store | None) -> None:
+    def __init__(self, runner: Runner, options: RunOptions, store: WorkFolder | None) -> None:
         self._runner, self._options, self._store = runner, options, store
         self._chunks: list[_Chunk] = []
         self._n_chunks: Counter[int] = Counter()  # by file
-        self._doubted: dict[str, dict[str, None]] = {}  # the files, by topic
+        self._warned: dict[str, dict[str, None]] = {}  # the files, by topic
         self._is_split = False  # whether jobs may share a file
-        self.inputs: list[Input] = []
+        self.inputs: list[SurveyedFile] = []
         self.n_events = 0
 
     def add_array(self, array: Any, needs: Needs) -> None:
         events, taken = events_of(array, needs), self._share_of(len(array))
         events = events.take(slice(taken.start, taken.stop))
         self._chunks += memory_chunks(events, self._options.chunk_size)
-        self._pass_on_doubts("the array", event_doubts(events))
+        self._pass_on_problems("the array", event_problems(events))
         self.n_events = len(events)
 
     def add_files(self, sources: Sources, request: Request, needs: Needs, whole: bool) -> None:
         self.inputs = surveyed(sources, request, needs, self._runner, self._options)
         surveys = [source.survey for source in self.inputs if source.survey]
-        index, count = self._options.share.job or (0, 1)
+        index, count = self._options.event_range.job or (0, 1)
         events = self._share_of(sum(survey.n_events for survey in surveys))
         take(self.inputs, events, whole_files=whole and count > 1, is_last=index == count - 1)
         self._is_split = count > 1 and not whole
@@ -61,10 +61,13 @@ class Batch:
             warn(f"The files' tracks come from different collections, {named}. Give --collection.")
 
     def _share_of(self, n_events: int) -> range:
-        share = self._options.share
-        if share.start >= max(n_events, 1):
-            warn(f"--entries starts at {share.start:,}, but there are only {n_events:,} events.")
-        return share.of_events(n_events)
+        event_range = self._options.event_range
+        if event_range.start >= max(n_events, 1):
+            warn(
+                f"--entries starts at {event_range.start:,}, but there are only "
+                f"{n_events:,} events."
+            )
+        return event_range.of_events(n_events)
 
     def n_chunks_of(self, file_index: int) -> int:
         return self._n_chunks[file_index]
@@ -86,7 +89,7 @@ class Batch:
                         held.clear()
                         break
                     advance(len(chunk))
-                    self._pass_on_doubts(chunk.name, outcome[DOUBTS].tolist())
+                    self._pass_on_problems(chunk.name, outcome[PROBLEMS].tolist())
                     if not self._options.skip_bad_files:
                         yield _bare(outcome)
                     elif self._store and (key := chunk.key(digest)):
@@ -125,17 +128,17 @@ class Batch:
             )
         return result
 
-    def _pass_on_doubts(self, name: str, doubts: Iterable[Sequence[str]]) -> None:
-        for topic, text in doubts:
+    def _pass_on_problems(self, name: str, problems: Iterable[Sequence[str]]) -> None:
+        for topic, text in problems:
             # At once for the first file, and in one line at the end for a thousand others.
-            files = self._doubted.setdefault(topic, {})
+            files = self._warned.setdefault(topic, {})
             if not files:
                 warn(f"{name}: {text}")
             files[name] = None
 
     def warn_if_few_found(self, n_found: int, n_events: int) -> None:
-        if doubt := too_few_found(n_found, n_events, Origin(is_file=bool(self.inputs))):
-            warn(f"{self.describe()}: {doubt.text}")
+        if problem := too_few_found(n_found, n_events, Origin(is_file=bool(self.inputs))):
+            warn(f"{self.describe()}: {problem.text}")
 
     def describe(self) -> str:
         if not self.inputs:
@@ -147,7 +150,7 @@ class Batch:
         return [source.record() for source in self.inputs]
 
     def finish(self) -> None:
-        for topic, (_, *others) in self._doubted.items():
+        for topic, (_, *others) in self._warned.items():
             if others:
                 more = f" and {len(others) - 5} more" if len(others) > 5 else ""
                 warn(f"Check {topic} also in {', '.join(others[:5])}{more}.")
@@ -159,11 +162,13 @@ class Batch:
 
     def _warn_of_other_jobs(self) -> None:
         """A job reads only its own part of a file, so the others cannot know of a fault in it."""
-        share, first = self._options.share, 0
+        event_range, first = self._options.event_range, 0
         counted = [(source, source.survey.n_events) for source in self.inputs if source.survey]
         total = sum(n_events for _, n_events in counted)
         for source, n_events in counted:
-            if source.error and (jobs := share.other_jobs(range(first, first + n_events), total)):
+            if source.error and (
+                jobs := event_range.other_jobs(range(first, first + n_events), total)
+            ):
                 listed = ", ".join(map(str, jobs)) if len(jobs) < 6 else f"{jobs[0]} to {jobs[-1]}"
                 warn(
                     f"{source.name} is skipped here, but other jobs ({listed}) keep their parts of "
@@ -174,7 +179,7 @@ class Batch:
 
 
 def _bare(result: Result) -> Result:
-    return {name: array for name, array in result.items() if name != DOUBTS}
+    return {name: array for name, array in result.items() if name != PROBLEMS}
 
 
 @contextlib.contextmanager
@@ -191,8 +196,8 @@ def open_batch(
         raise UsageError("Input options are for files. Select and convert the array itself.")
     if run_options.resume and run_options.work_dir is None:
         raise UsageError("--resume needs a folder for finished work. Give --work-dir.")
-    sources = None if is_array else expand(source, run_options.patience)
-    store = store_for(run_options.work_dir, run_options.share.job)
+    sources = None if is_array else expand(source, run_options.retry_policy)
+    store = work_folder_for(run_options.work_dir, run_options.event_range.job)
     with store.held() if store else contextlib.nullcontext(), runner_for(run_options) as runner:
         batch = Batch(runner, run_options, store)
         if sources is None:

@@ -14,23 +14,23 @@ from zvertex._io.files.storage import changed
 from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.request import Request
 from zvertex._io.reader import read_events
-from zvertex._io.sanity import first_doubts
-from zvertex._io.survey import Part
-from zvertex._sanity.events import event_doubts
-from zvertex._sanity.problem import Doubt
+from zvertex._io.sanity import first_problems
+from zvertex._io.survey import EntryRange
+from zvertex._sanity.events import event_problems
+from zvertex._sanity.problem import Problem
 from zvertex._sanity.tracks import ENOUGH_EVENTS
 from zvertex._types import Array
 from zvertex._version import __version__
 
 Result = dict[str, Any]  # by name, an array or `Lists`
 # A job is a frozen dataclass whose repr holds everything that shapes its result. It may put its
-# own doubts in the result, as `{DOUBTS: packed(doubts)}`.
+# own problems in the result, as `{PROBLEMS: packed(problems)}`.
 Job = Callable[[Events], Result]
-DOUBTS = "_doubts"
+PROBLEMS = "_problems"
 
 
-def packed(doubts: Iterable[Doubt | None]) -> Array:
-    return np.array([doubt for doubt in doubts if doubt], str).reshape(-1, 2)
+def packed(problems: Iterable[Problem | None]) -> Array:
+    return np.array([problem for problem in problems if problem], str).reshape(-1, 2)
 
 
 def _quietly(job: Job, events: Events) -> Result:
@@ -38,15 +38,15 @@ def _quietly(job: Job, events: Events) -> Result:
         return job(events)
 
 
-def _with_doubts(result: Result, doubts: list[Doubt]) -> Result:
-    return result | {DOUBTS: np.concatenate([packed(doubts), result.get(DOUBTS, packed([]))])}
+def _with_problems(result: Result, problems: list[Problem]) -> Result:
+    return result | {PROBLEMS: np.concatenate([packed(problems), result.get(PROBLEMS, packed([]))])}
 
 
 @dataclass(frozen=True)
 class FileChunk:
     location: Location
     file_index: int
-    part: Part
+    part: EntryRange
     request: Request
     needs: Needs
     version: str = __version__
@@ -88,19 +88,19 @@ class FileChunk:
                 file_index=self.file_index,
                 firsts=part.firsts,
             )
-            doubts = self._doubts(tree, events)
+            problems = self._problems(tree, events)
             confirm_unchanged()
-        return _with_doubts(_quietly(job, events), doubts)
+        return _with_problems(_quietly(job, events), problems)
 
-    def _doubts(self, tree: Tree, events: Events) -> list[Doubt]:
+    def _problems(self, tree: Tree, events: Events) -> list[Problem]:
         part = self.part
         if not part.is_first:
-            return event_doubts(events) if len(events) >= ENOUGH_EVENTS else []
+            return event_problems(events) if len(events) >= ENOUGH_EVENTS else []
         if len(events) < ENOUGH_EVENTS and part.stop < tree.n_entries:
             length = (part.stop - part.start) * ENOUGH_EVENTS // max(len(events), 1)
             stop = min(part.start + length, tree.n_entries)
             events = read_events(tree, part.selection, self.needs, part.start, stop)
-        return first_doubts(tree, events, part.selection, self.request)
+        return first_problems(tree, events, part.selection, self.request)
 
 
 @dataclass(frozen=True)
@@ -116,4 +116,4 @@ class MemoryChunk:
         """Events in memory cannot be recognised in a later run."""
 
     def run(self, job: Job) -> Result:
-        return _with_doubts(_quietly(job, self.events), [])
+        return _with_problems(_quietly(job, self.events), [])

@@ -14,7 +14,7 @@ from zvertex._arrays.events import Needs
 from zvertex._base.errors import UsageError, warn
 from zvertex._base.outputs import PathLike, check_folder, check_output
 from zvertex._finders.config import ConfigLike
-from zvertex._finders.finder import Finder, unused_doubts
+from zvertex._finders.finder import Finder, unused_problems
 from zvertex._finders.method import EXTRAS
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._io.files.sources import Files, expand
@@ -24,7 +24,7 @@ from zvertex._run.batch import Batch, open_batch
 from zvertex._run.chunks import Result
 from zvertex._run.options import Options, RunOptions, split
 from zvertex._run.vertex_rows import N_SELECTED, FindJob, RowNames, kept_types
-from zvertex._run.work_folder import Store, store_beside, store_for
+from zvertex._run.work_folder import WorkFolder, work_folder_beside, work_folder_for
 from zvertex._version import __version__
 
 FORMAT_VERSION = 1
@@ -84,21 +84,26 @@ def find_files(
     keep = tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep or ()))
     writer = _Writer(job, RowNames(job, keep, prefix), format_for(output or "", format))
     request, running = split(options)
-    for doubt in unused_doubts(finder, [name for name, text in request.options.items() if text]):
-        warn(doubt.text)
-    sources = expand(files, running.patience)
+    for problem in unused_problems(
+        finder, [name for name, text in request.options.items() if text]
+    ):
+        warn(problem.text)
+    sources = expand(files, running.retry_policy)
     others = [config if isinstance(config, str | os.PathLike) else None, request.own_layout]
     protected = [*sources.all_paths(), *filter(None, others)]
-    share, needs = running.share, Needs(if_present=finder.entry.reads, keep=keep, beam=True)
+    event_range, needs = (
+        running.event_range,
+        Needs(if_present=finder.entry.reads, keep=keep, beam=True),
+    )
     if output is not None:
         check_output(output, force=force, inputs=protected)
-        usual_store = store_beside(output)
+        usual_store = work_folder_beside(output)
     else:
-        if share.job and running.entries is not None:
+        if event_range.job and running.entries is not None:
             raise UsageError("With --output-dir, give --job or --entries, not both.")
         check_folder(where)
-        usual_store = store_beside(Path(where, "zvertex"), share.job)
-    store = store_for(running.work_dir, share.job) or usual_store
+        usual_store = work_folder_beside(Path(where, "zvertex"), event_range.job)
+    store = work_folder_for(running.work_dir, event_range.job) or usual_store
     keywords = {**options, "work_dir": store}
     with open_batch(sources, needs, keywords, whole_files=output is None) as batch:
         if output is not None:
@@ -109,7 +114,7 @@ def find_files(
             paths = friends.paths_in(where, sources.files, ending)
             writer.write_each(paths, batch, store, running, protected, force)
         batch.warn_if_few_found(writer.n_found, writer.n_selected)
-    friends.say_if_out_of_line(batch.inputs, share, str(where), output is None)
+    friends.say_if_out_of_line(batch.inputs, event_range, str(where), output is None)
     skipped = {source.name: source.error for source in batch.inputs if source.error}
     return FindSummary(str(where), method, writer.n_events, writer.n_found, skipped, writer.written)
 
@@ -152,7 +157,7 @@ class _Writer:
         self,
         paths: list[Path],
         batch: Batch,
-        store: Store,
+        store: WorkFolder,
         running: RunOptions,
         protected: list[PathLike],
         force: bool,

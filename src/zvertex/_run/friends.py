@@ -13,9 +13,9 @@ from zvertex._base.errors import warn
 from zvertex._base.outputs import PathLike
 from zvertex._base.urls import is_url, told_apart
 from zvertex._io.files.storage import stamp_of
-from zvertex._run.inputs import Input
-from zvertex._run.options import Share
-from zvertex._run.work_folder import Store
+from zvertex._run.inputs import SurveyedFile
+from zvertex._run.options import EventRange
+from zvertex._run.work_folder import WorkFolder
 
 _LONGEST_STEM = 200  # bytes
 # URLs that differ only in their query end in "#" and a digest of it.
@@ -56,23 +56,25 @@ def _key(path: Path) -> str:
     return hashlib.sha256(repr((os.path.realpath(path), stamp_of(str(path)))).encode()).hexdigest()
 
 
-def mark_as_ours(store: Store, path: Path) -> None:
+def mark_as_ours(store: WorkFolder, path: Path) -> None:
     store.put(_key(path), {"written": np.array(True)})
 
 
-def is_ours(store: Store, path: Path) -> bool:
+def is_ours(store: WorkFolder, path: Path) -> bool:
     """Whether an interrupted run has written it, so that resuming may write it again."""
     return path.exists() and store.get(_key(path)) is not None
 
 
-def say_if_out_of_line(inputs: list[Input], share: Share, where: str, is_folder: bool) -> None:
+def say_if_out_of_line(
+    inputs: list[SurveyedFile], event_range: EventRange, where: str, is_folder: bool
+) -> None:
     """A friend is matched with its tree by entry number alone."""
     remedy = "or match its rows by file_index and entry"
     skipped = [source for source in inputs if source.error]
     # Files stay unopened only once more than `stop` events are counted, so this count decides.
     n_events = sum(source.survey.n_events for source in inputs if source.survey)
-    in_range = share.of_events(n_events)
-    is_cut = share.start > 0 or (share.stop is not None and share.stop < n_events)
+    in_range = event_range.of_events(n_events)
+    is_cut = event_range.start > 0 or (event_range.stop is not None and event_range.stop < n_events)
     if skipped:
         what = "has no file for" if is_folder else "has no rows for"
         warn(
@@ -84,11 +86,11 @@ def say_if_out_of_line(inputs: list[Input], share: Share, where: str, is_folder:
             f"{where} holds only a part of the entries, so as a friend it is out of line with the "
             f"inputs' chain. Join it with the other parts in order (hadd), {remedy}."
         )
-    elif share.job and share.job[1] > 1 and not is_folder:
+    elif event_range.job and event_range.job[1] > 1 and not is_folder:
         _log.info(
             "%s holds the events %d:%d. It lines up with the inputs' chain, as a friend, only once "
             "the outputs of all %d jobs are joined in order (hadd)",
-            *(where, in_range.start, in_range.stop, share.job[1]),
+            *(where, in_range.start, in_range.stop, event_range.job[1]),
         )
     if any(source.survey and source.survey.selection.event for source in inputs):
         _log.info(

@@ -25,7 +25,7 @@ _log = logging.getLogger("zvertex")
 
 
 @dataclass
-class Input:
+class SurveyedFile:
     """A file that is skipped has an `error`, and none of its events count."""
 
     location: Location
@@ -33,7 +33,7 @@ class Input:
     dataset: str | None = None
     survey: Survey | None = None
     error: str | None = None
-    taken: range | None = None  # of its events; None if the run's share lies elsewhere
+    taken: range | None = None  # of its events; None if the run's range lies elsewhere
 
     @property
     def name(self) -> str:
@@ -53,7 +53,9 @@ class Input:
                 yield FileChunk(self.location, index, part, self.request, needs)
 
 
-def give_up_on(source: Input, inputs: list[Input], error: DataError, options: RunOptions) -> None:
+def give_up_on(
+    source: SurveyedFile, inputs: list[SurveyedFile], error: DataError, options: RunOptions
+) -> None:
     if isinstance(error, UnexplainedError):
         raise error
     if not options.skip_bad_files:
@@ -66,26 +68,26 @@ def give_up_on(source: Input, inputs: list[Input], error: DataError, options: Ru
 
 def surveyed(
     sources: Sources, request: Request, needs: Needs, runner: Runner, options: RunOptions
-) -> list[Input]:
+) -> list[SurveyedFile]:
     """Look the files over first, so that a bad one stops the run before any work is done."""
     labels = told_apart(sources.files)
     inputs = [
-        Input(
-            Location.of(name, options.patience, labels[index]),
+        SurveyedFile(
+            Location.of(name, options.retry_policy, labels[index]),
             request.with_tree(sources.tree_of(index)),
             sources.members[index].dataset if index in sources.members else None,
         )
         for index, name in enumerate(sources.files)
     ]
     calls = (partial(survey, i.location, i.request, needs, options.chunk_size) for i in inputs)
-    share, n_events = options.share, 0
+    event_range, n_events = options.event_range, 0
     with (
         progress_bar(options.progress and len(inputs) > 1, len(inputs), "files") as advance,
         contextlib.closing(runner.in_order(calls)) as outcomes,
     ):
         for source, found in zip(inputs, outcomes, strict=True):
             advance(1)
-            if isinstance(found, UnreachableError) and share.job and options.skip_bad_files:
+            if isinstance(found, UnreachableError) and event_range.job and options.skip_bad_files:
                 raise DataError(
                     f"{found} It is not skipped, since jobs that do reach it would split the "
                     "events differently."
@@ -95,13 +97,13 @@ def surveyed(
                 continue
             source.survey, n_events = found, n_events + found.n_events
             # A quick look need not open the rest, unless they have a say in the columns' types.
-            if share.stop is not None and n_events > share.stop and not needs.keep:
+            if event_range.stop is not None and n_events > event_range.stop and not needs.keep:
                 break
     _say_how_they_are_read(inputs)
     return inputs
 
 
-def _say_how_they_are_read(inputs: list[Input]) -> None:
+def _say_how_they_are_read(inputs: list[SurveyedFile]) -> None:
     by_description: dict[str, list[str]] = {}
     for source in inputs:
         if source.survey:
@@ -111,8 +113,8 @@ def _say_how_they_are_read(inputs: list[Input]) -> None:
         _log.info("%s%s: %s", names[0], more, description)
 
 
-def take(inputs: list[Input], events: range, *, whole_files: bool, is_last: bool) -> None:
-    """With `whole_files`, a file goes to the share that holds its first event."""
+def take(inputs: list[SurveyedFile], events: range, *, whole_files: bool, is_last: bool) -> None:
+    """With `whole_files`, a file goes to the job that holds its first event."""
     first = 0
     for source in inputs:
         if source.survey:

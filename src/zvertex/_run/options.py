@@ -11,12 +11,12 @@ from zvertex._arrays.threads import allowed_cores
 from zvertex._base import checks
 from zvertex._base.errors import UsageError, suggest
 from zvertex._base.outputs import PathLike
-from zvertex._io.files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, Patience
+from zvertex._io.files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, RetryPolicy
 from zvertex._io.layouts.request import INPUT_OPTIONS, Request
 
 
 @dataclass(frozen=True)
-class Share:
+class EventRange:
     """Which of all the inputs' events a run takes: --entries and --job."""
 
     start: int = 0
@@ -24,8 +24,8 @@ class Share:
     job: tuple[int, int] | None = None
 
     @staticmethod
-    def of(entries: Any, job: Any) -> "Share":
-        return Share(*_entries(entries), None if job is None else _job(job))
+    def of(entries: Any, job: Any) -> "EventRange":
+        return EventRange(*_entries(entries), None if job is None else _job(job))
 
     def of_events(self, n_events: int) -> range:
         """The job's part of the entries."""
@@ -147,12 +147,12 @@ class RunOptions:
             raise UsageError("executor must be a Dask client or a concurrent.futures executor.")
 
     @property
-    def share(self) -> Share:
-        return Share.of(self.entries, self.job)
+    def event_range(self) -> EventRange:
+        return EventRange.of(self.entries, self.job)
 
     @property
-    def patience(self) -> Patience:
-        return Patience(self.retries, self.timeout)
+    def retry_policy(self) -> RetryPolicy:
+        return RetryPolicy(self.retries, self.timeout)
 
     @property
     def n_workers(self) -> int:

@@ -15,8 +15,8 @@ from zvertex._finders.finder import Finder
 from zvertex._finders.method import EXTRAS, OPTIONAL_COLUMNS
 from zvertex._io.write import Block, column_name
 from zvertex._kernels.beam import FITTED, GIVEN
-from zvertex._run.chunks import DOUBTS, Result, packed
-from zvertex._run.inputs import Input
+from zvertex._run.chunks import PROBLEMS, Result, packed
+from zvertex._run.inputs import SurveyedFile
 from zvertex._sanity.events import found_at_a_sentinel
 
 N_SELECTED = "_n_selected"
@@ -37,7 +37,7 @@ class FindJob:
                 values[events.survivors.values] = found[name].values
                 found[name] = Lists(events.survivors.offsets, values)
         sources = found["beam_source"]
-        doubts = finder.doubts(tracks, events.origin, sources) if len(events) else []
+        problems = finder.problems(tracks, events.origin, sources) if len(events) else []
         if events.origin.has_fitted_beam:
             sources[sources == GIVEN] = FITTED
         n_selected = len(events) if events.selected is None else events.selected.sum()
@@ -46,7 +46,7 @@ class FindJob:
             "file_index": np.full(len(events), events.file_index, np.int32),
             "entry": events.entries.astype(np.int64),
             **{_KEPT + text: values for text, values in events.kept.items()},
-            DOUBTS: packed([found_at_a_sentinel(found["z"], tracks, events.origin), *doubts]),
+            PROBLEMS: packed([found_at_a_sentinel(found["z"], tracks, events.origin), *problems]),
             N_SELECTED: np.array(n_selected),
         }
 
@@ -110,7 +110,7 @@ class RowNames:
         return block
 
 
-def kept_types(inputs: list[Input]) -> dict[str, np.dtype[Any]]:
+def kept_types(inputs: list[SurveyedFile]) -> dict[str, np.dtype[Any]]:
     """One type for each kept column, though the files' own may differ."""
     surveys = [source.survey.kept_types for source in inputs if source.survey]
     types = {}

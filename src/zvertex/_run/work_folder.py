@@ -24,7 +24,7 @@ def _column(stored: Any, i: int) -> Any:
     return Lists(stored[f"offsets_{i}"], values) if f"offsets_{i}" in stored else values
 
 
-class Store:
+class WorkFolder:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         self._is_held = False
@@ -35,7 +35,7 @@ class Store:
     __str__ = __fspath__
 
     @contextlib.contextmanager
-    def held(self) -> Iterator["Store"]:
+    def held(self) -> Iterator["WorkFolder"]:
         """For one run alone. The work is dropped when the outermost such block has succeeded."""
         if self._is_held:
             yield self
@@ -96,12 +96,12 @@ class Store:
             self.folder.rmdir()
 
 
-def store_for(work_dir: PathLike | None, job: tuple[int, int] | None) -> Store | None:
+def work_folder_for(work_dir: PathLike | None, job: tuple[int, int] | None) -> WorkFolder | None:
     """The jobs of an array can be given one folder, and get one each within it."""
-    if work_dir is None or isinstance(work_dir, Store):
+    if work_dir is None or isinstance(work_dir, WorkFolder):
         return work_dir
-    return Store(Path(work_dir, f"job-{job[0]}-of-{job[1]}") if job else work_dir)
+    return WorkFolder(Path(work_dir, f"job-{job[0]}-of-{job[1]}") if job else work_dir)
 
 
-def store_beside(output: PathLike, job: tuple[int, int] | None = None) -> Store:
-    return Store(beside(output, f"{job[0]}-of-{job[1]}.work" if job else "work"))
+def work_folder_beside(output: PathLike, job: tuple[int, int] | None = None) -> WorkFolder:
+    return WorkFolder(beside(output, f"{job[0]}-of-{job[1]}.work" if job else "work"))

@@ -1,10 +1,10 @@
-"""The doubt that the polar angle θ was given as η."""
+"""The problem that the polar angle θ was given as η."""
 
 import numpy as np
 
 from zvertex._arrays.events import Origin
 from zvertex._arrays.tracks import Tracks
-from zvertex._sanity.problem import Doubt
+from zvertex._sanity.problem import Problem
 
 _LEAST_TRACKS, _SAMPLE_TRACKS = 50, 2000
 _LEAST_THETA = 0.005  # at η = 6; the η of one hemisphere comes closer to 0
@@ -13,7 +13,7 @@ _FORWARD_THETA = 0.6  # no tracker sees only 0 < η < 0.6
 _GREATEST_ETA = 10.0
 
 
-def theta_as_eta(tracks: Tracks, origin: Origin) -> Doubt | None:
+def theta_as_eta(tracks: Tracks, origin: Origin) -> Problem | None:
     """θ is never negative, but nor is the η of a forward tracker, so its range must fit too."""
     if (eta := tracks.get("eta")) is None:
         return None
@@ -28,7 +28,7 @@ def theta_as_eta(tracks: Tracks, origin: Origin) -> Doubt | None:
         return None
     half = "theta * pi / 360" if in_degrees else "theta / 2"
     remedy = f"--eta '-log(tan({half}))'" if origin.is_file else f"-log(tan({half}))"
-    return Doubt(
+    return Problem(
         "eta",
         f"eta lies between {low:.2f} and {high:.2f}, and looks like the polar angle theta"
         f"{' in degrees' if in_degrees else ''}. If it is, give {remedy} instead.",

@@ -1,4 +1,4 @@
-"""Doubts about the arrays of one call, said once however often a loop makes that call."""
+"""Problems with the arrays of one call, said once however often a loop makes that call."""
 
 import sys
 import warnings
@@ -8,8 +8,8 @@ from typing import Any
 
 from zvertex._arrays.tracks import Tracks, joined_tracks
 from zvertex._base.errors import users_frame, warn
-from zvertex._sanity.problem import Doubt
-from zvertex._sanity.tracks import ENOUGH_EVENTS, Glance
+from zvertex._sanity.problem import Problem
+from zvertex._sanity.tracks import ENOUGH_EVENTS, TrackSummary
 
 _FIRST_CALLS, _CALLS_BETWEEN_LOOKS, _TRACKS_BETWEEN_LOOKS = 4, 2000, 2_000_000
 _MOST_SITES, _MOST_HELD_TRACKS = 256, 20_000
@@ -18,7 +18,7 @@ _ONE_COLLISION = 2.0  # mm
 
 
 @dataclass
-class Site:
+class CallSite:
     """One line of a user's code. As in Python's own registry, new filters make it speak again."""
 
     filters: object
@@ -27,11 +27,11 @@ class Site:
     n_unseen: int = 0  # tracks since the last look
     held: list[Tracks] = field(default_factory=list)
 
-    def say(self, doubts: Iterable[Doubt | None]) -> None:
-        for doubt in doubts:
-            if doubt and doubt.topic not in self.said:
-                warn(doubt.text)
-                self.said.add(doubt.topic)
+    def say(self, problems: Iterable[Problem | None]) -> None:
+        for problem in problems:
+            if problem and problem.topic not in self.said:
+                warn(problem.text)
+                self.said.add(problem.topic)
 
     def worth_a_look(self, tracks: Tracks) -> Tracks | None:
         """What to examine now, if anything.
@@ -59,30 +59,32 @@ class Site:
         return joined_tracks(held)
 
 
-_sites: dict[tuple[str, int], Site] = {}
+_sites: dict[tuple[str, int], CallSite] = {}
 
 
-def calling_site() -> Site:
+def calling_site() -> CallSite:
     frame, _ = users_frame()
     key = frame.f_code.co_filename, frame.f_lineno
     site = _sites.get(key)
     if site is None or site.filters is not warnings.filters:
         if len(_sites) > _MOST_SITES:
             _sites.clear()
-        site = _sites[key] = Site(warnings.filters)
+        site = _sites[key] = CallSite(warnings.filters)
     return site
 
 
-def long_table(z: Any, tracks: Tracks) -> Doubt | None:
+def long_table(z: Any, tracks: Tracks) -> Problem | None:
     """About what was given as one event, but looks like the rows of many."""
     n_tracks, n_events = len(tracks.z), 0
     is_column = isinstance(z, getattr(sys.modules.get("pandas"), "Series", ()))
     if is_column and (z.index.nlevels > 1 or not z.index.is_unique):
         n_events = z.index.get_level_values(0).nunique()
     is_long = n_tracks > (_TOO_MANY_ROWS if is_column else _TOO_MANY_TRACKS)
-    if not 1 < n_events < n_tracks and not (is_long and Glance(tracks).spread > _ONE_COLLISION):
+    if not 1 < n_events < n_tracks and not (
+        is_long and TrackSummary(tracks).spread > _ONE_COLLISION
+    ):
         return None
-    return Doubt(
+    return Problem(
         "long table",
         f"z is one flat column of {n_tracks:,} tracks, and is taken as one event, but it looks "
         "like a table with a row per track of many events. Split each column by event, as in "

@@ -4,8 +4,8 @@ import numpy as np
 
 from zvertex._arrays.events import Events, Origin
 from zvertex._arrays.tracks import Tracks
-from zvertex._sanity.problem import FAR, Doubt, around_hardest, sentinel_among
-from zvertex._sanity.tracks import Glance, sentinel_doubt, spread_of, track_doubts
+from zvertex._sanity.problem import FAR, Problem, around_hardest, sentinel_among
+from zvertex._sanity.tracks import TrackSummary, sentinel_problem, spread_of, track_problems
 from zvertex._types import Array
 
 _EVENTS_MATCHED, _TRACKS_MATCHED, _LEAST_MATCHED = 100, 30_000, 15
@@ -13,37 +13,41 @@ _SAMPLE = 2000
 _LEAST_OFFSET = 0.02  # mm
 
 
-def event_doubts(events: Events) -> list[Doubt]:
+def event_problems(events: Events) -> list[Problem]:
     with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
-        glance, origin = Glance(events.tracks), events.origin
+        summary, origin = TrackSummary(events.tracks), events.origin
         vertices = {"truth": events.numbers("truth"), **events.references}
-        found = (vertex_doubt(k, z, glance, origin) for k, z in vertices.items() if z is not None)
-        doubts = [*track_doubts(glance, origin), *filter(None, found)]
+        found = (
+            vertex_problem(k, z, summary, origin) for k, z in vertices.items() if z is not None
+        )
+        problems = [*track_problems(summary, origin), *filter(None, found)]
     unread = (f"The beam may be neither checked nor used: {why}" for why in events.unread)
-    return [*doubts, *(Doubt("unused beam", text) for text in unread)]
+    return [*problems, *(Problem("unused beam", text) for text in unread)]
 
 
-def vertex_doubt(name: str, vertices: Array, glance: Glance, origin: Origin) -> Doubt | None:
+def vertex_problem(
+    name: str, vertices: Array, summary: TrackSummary, origin: Origin
+) -> Problem | None:
     """About truth or a reference, which is NaN where there is none."""
     known = vertices[np.isfinite(vertices)]
     if not len(known):
         return None
     ordered = np.sort(known[:: 1 + len(known) // _SAMPLE])
     spread, mend = spread_of(ordered), "Mend it in its expression" if origin.is_file else "Mend it"
-    far = known[np.abs(known) > max(FAR, 10 * glance.spread)]
+    far = known[np.abs(known) > max(FAR, 10 * summary.spread)]
     if len(far) and (len(far) < len(known) / 2 or np.all(far == far[0])):
-        return Doubt(
+        return Problem(
             name,
             f"{name} is {far[0]:g} mm in some events. If that stands for none, write it like "
             f"'where(x == {far[0] / origin.length_scale:g}, nan, x)'.",
         )
-    if spread > 0 and glance.spread > 0 and not 0.2 < spread / glance.spread < 5:
-        return Doubt(
+    if spread > 0 and summary.spread > 0 and not 0.2 < spread / summary.spread < 5:
+        return Problem(
             name,
-            f"{name} spreads over {spread:.3g} mm but the tracks over {glance.spread:.3g} mm, so "
+            f"{name} spreads over {spread:.3g} mm but the tracks over {summary.spread:.3g} mm, so "
             f"their units seem to differ, or it has sentinels. {mend}.",
         )
-    tracks = glance.tracks
+    tracks = summary.tracks
     picked = np.flatnonzero(np.isfinite(vertices))[:_EVENTS_MATCHED]
     picked = picked[: max(np.cumsum(tracks.counts[picked]).searchsorted(_TRACKS_MATCHED), 30)]
     is_prefix = picked[-1] == len(picked) - 1
@@ -53,7 +57,7 @@ def vertex_doubt(name: str, vertices: Array, glance: Glance, origin: Origin) -> 
         return None
     misses = np.sort(some.z[hardest] - vertices[picked[events]])
     if offset := _steady_offset(misses):
-        return Doubt(
+        return Problem(
             name,
             f"{name} sits at a steady offset from the tracks, whose vertices lie {offset:+.3g} mm "
             f"from it. One of them may be measured from the beam spot. {mend}.",
@@ -61,7 +65,7 @@ def vertex_doubt(name: str, vertices: Array, glance: Glance, origin: Origin) -> 
     if spread == 0 and (width := spread_of(misses)) > 0.1 and np.median(np.abs(misses)) > 0.1:
         if np.median(np.abs(misses)) < 5 * _scatter_in_a_vertex(some, events, hardest):
             return None
-        return Doubt(
+        return Problem(
             name,
             f"{name} is constant, at {ordered[len(ordered) // 2]:g} mm, while the vertices spread "
             f"over {width:.3g} mm. Take it from another branch.",
@@ -89,7 +93,7 @@ def _scatter_in_a_vertex(tracks: Tracks, events: Array, hardest: Array) -> float
     return float(np.nanquantile(gaps, 0.4)) if gaps else 0.0
 
 
-def found_at_a_sentinel(found: Array, tracks: Tracks, origin: Origin) -> Doubt | None:
+def found_at_a_sentinel(found: Array, tracks: Tracks, origin: Origin) -> Problem | None:
     """One too rare to show in a sample of the tracks can still take some events."""
     some = found[: 10 * _SAMPLE]
     ordered = np.sort(some)[: np.count_nonzero(~np.isnan(some))]
@@ -106,14 +110,14 @@ def found_at_a_sentinel(found: Array, tracks: Tracks, origin: Origin) -> Doubt |
     distinct, counts = np.unique(suspects, return_counts=True)
     if counts.max(initial=0) < 3:
         return None
-    return sentinel_doubt(float(distinct[counts.argmax()]), origin)
+    return sentinel_problem(float(distinct[counts.argmax()]), origin)
 
 
-def too_few_found(n_found: int, n_events: int, origin: Origin) -> Doubt | None:
+def too_few_found(n_found: int, n_events: int, origin: Origin) -> Problem | None:
     if n_events < 5 or n_found >= n_events / 10:
         return None
     causes = "--cut, --z, --pt, their units" if origin.is_file else "z, pt, their units"
-    return Doubt(
+    return Problem(
         "empty events",
         f"hardly any event gets a vertex: {n_found:,} of {n_events:,}. A track needs a finite z "
         f"and a positive pT. Check {causes} and the setting min_pt.",

@@ -13,7 +13,7 @@ _RIVAL = 4  # the fourth commonest value shows how often a digitised z recurs by
 _NEAR = 12.0  # mm
 
 
-class Doubt(NamedTuple):
+class Problem(NamedTuple):
     """`text` says what was seen and what to do. A run gives one warning for each `topic`."""
 
     topic: str

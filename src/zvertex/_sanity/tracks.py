@@ -1,4 +1,4 @@
-"""Doubts about tracks: their units, sentinels and errors. A sample keeps them cheap."""
+"""Problems with tracks: their units, sentinels and errors. A sample keeps them cheap."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from zvertex._arrays.events import Origin
 from zvertex._arrays.tracks import Tracks
 from zvertex._sanity.angles import theta_as_eta
-from zvertex._sanity.problem import Doubt, around_hardest, sentinel_among
+from zvertex._sanity.problem import Problem, around_hardest, sentinel_among
 from zvertex._types import Array
 
 ENOUGH_EVENTS = 30
@@ -19,7 +19,7 @@ _CM_SPREAD, _M_SPREAD, _TINIEST_ERROR = (2.5, 8.0), (0.02, 0.08), 5e-4  # the LH
 _TRACKS_FOR_ERRORS = 3000
 
 
-class Glance:
+class TrackSummary:
     """Evenly spaced tracks of many events."""
 
     def __init__(self, tracks: Tracks) -> None:
@@ -66,30 +66,30 @@ def spread_of(ordered: Array) -> float:
 
 def likely_units(tracks: Tracks) -> dict[str, str]:
     """For LHC tracks that were read as mm and GeV, the options that would fit them better."""
-    glance = Glance(tracks)
-    units = {"momentum_unit": "MeV"} if glance.pt > _HIGHEST_PT else {}
-    return units | ({"length_unit": "cm"} if 2 < glance.spread < _LEAST_SPREAD else {})
+    summary = TrackSummary(tracks)
+    units = {"momentum_unit": "MeV"} if summary.pt > _HIGHEST_PT else {}
+    return units | ({"length_unit": "cm"} if 2 < summary.spread < _LEAST_SPREAD else {})
 
 
-def track_doubts(glance: Glance, origin: Origin) -> list[Doubt]:
-    lengths = _length(glance, origin) or _large_errors(glance, origin)
+def track_problems(summary: TrackSummary, origin: Origin) -> list[Problem]:
+    lengths = _length(summary, origin) or _large_errors(summary, origin)
     found = (
-        _momentum(glance, origin),
+        _momentum(summary, origin),
         # With φ, the finder looks at the errors once the tracks are referred to the beam.
         lengths
-        or (None if "phi" in glance.tracks.columns else small_errors(glance.tracks, origin)),
-        None if glance.sentinel is None else sentinel_doubt(glance.sentinel, origin),
-        theta_as_eta(glance.tracks, origin),
+        or (None if "phi" in summary.tracks.columns else small_errors(summary.tracks, origin)),
+        None if summary.sentinel is None else sentinel_problem(summary.sentinel, origin),
+        theta_as_eta(summary.tracks, origin),
     )
-    return [doubt for doubt in found if doubt]
+    return [problem for problem in found if problem]
 
 
-def sentinel_doubt(value: float, origin: Origin, name: str = "z") -> Doubt:
+def sentinel_problem(value: float, origin: Origin, name: str = "z") -> Problem:
     shown = f"{value / origin.length_scale:.7g}"
     remedy = f"with --cut '{'Z' if name == 'z' else name} != {shown}'" + ", Z being its branch" * (
         name == "z"
     )
-    return Doubt(
+    return Problem(
         "sentinels",
         f"{name} is exactly {shown} {origin.length_unit} for many tracks, which looks like a "
         "sentinel and can pass for a vertex. Remove those tracks "
@@ -97,50 +97,50 @@ def sentinel_doubt(value: float, origin: Origin, name: str = "z") -> Doubt:
     )
 
 
-def _momentum(glance: Glance, origin: Origin) -> Doubt | None:
-    if _LEAST_PT < glance.pt < _HIGHEST_PT:
+def _momentum(summary: TrackSummary, origin: Origin) -> Problem | None:
+    if _LEAST_PT < summary.pt < _HIGHEST_PT:
         return None
     is_gev = origin.momentum_unit == "GeV"
-    likely = "another unit" if not is_gev else "MeV" if glance.pt > 1 else "TeV"
-    return Doubt(
+    likely = "another unit" if not is_gev else "MeV" if summary.pt > 1 else "TeV"
+    return Problem(
         "pT",
-        f"pT, read as {origin.momentum_unit}, has a median of {glance.pt:.3g} GeV and looks like "
+        f"pT, read as {origin.momentum_unit}, has a median of {summary.pt:.3g} GeV and looks like "
         f"{likely}. {'Check --momentum-unit' if origin.is_file else 'Convert it to GeV'}.",
     )
 
 
-def _length(glance: Glance, origin: Origin) -> Doubt | None:
-    spread, n_events = glance.spread, np.count_nonzero(glance.tracks.counts[:1000])
+def _length(summary: TrackSummary, origin: Origin) -> Problem | None:
+    spread, n_events = summary.spread, np.count_nonzero(summary.tracks.counts[:1000])
     # An e+e- collider's beam spot is short. A file's unit can be confirmed, but an array's cannot,
     # so there only what is typical of the LHC counts.
     if origin.is_file:
         is_small = n_events >= 3 and not origin.length_is_known and 0 < spread < _LEAST_SPREAD
     else:
-        in_metres = _M_SPREAD[0] < spread < _M_SPREAD[1] and glance.error < _TINIEST_ERROR
+        in_metres = _M_SPREAD[0] < spread < _M_SPREAD[1] and summary.error < _TINIEST_ERROR
         is_small = n_events >= 8 and (_CM_SPREAD[0] < spread < _CM_SPREAD[1] or in_metres)
     if not is_small and spread <= _WIDEST_SPREAD * (1 if n_events >= 3 else 10):
         return None
     likely = "cm or m" if is_small and origin.length_unit == "mm" else "another unit"
     remedy = "Set or confirm --length-unit" if origin.is_file else "Convert all lengths to mm"
-    return Doubt(
+    return Problem(
         "z",
         f"z, read as {origin.length_unit}, spreads over {spread:.3g} mm where the LHC's beam spot "
         f"has 35 to 60, and looks like {likely}. {remedy}.",
     )
 
 
-def _large_errors(glance: Glance, origin: Origin) -> Doubt | None:
-    if glance.error <= _LARGEST_ERROR:
+def _large_errors(summary: TrackSummary, origin: Origin) -> Problem | None:
+    if summary.error <= _LARGEST_ERROR:
         return None
     remedy = "in its expression, as in --z-err 'error / 1000'" if origin.is_file else "to mm"
-    return Doubt(
+    return Problem(
         "z errors",
-        f"z_err has a median of {glance.error:.3g} mm, and looks like a smaller unit than z's. "
+        f"z_err has a median of {summary.error:.3g} mm, and looks like a smaller unit than z's. "
         f"Scale it {remedy}.",
     )
 
 
-def small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
+def small_errors(tracks: Tracks, origin: Origin) -> Problem | None:
     """Most of the tracks that crowd around the hardest should be within their errors of it."""
     if (errors := tracks.get("z_err")) is None:
         return None
@@ -152,7 +152,7 @@ def small_errors(tracks: Tracks, origin: Origin) -> Doubt | None:
     if _fit_one_vertex(tracks, errors, n_events):
         return None  # in heavy ions, the hardest track is often a fake beside the collision
     remedy = "in --z-err, or turn it off with --z-err ''" if origin.is_file else "or leave it out"
-    return Doubt(
+    return Problem(
         "z errors",
         f"z_err is far too small: a vertex's tracks scatter about {float(f'{factor:.1g}'):g} "
         f"times as widely. It may be a variance or in another unit, or the beam may be off the "

@@ -1,4 +1,4 @@
-"""Sort samples and run the suite's kernels on them."""
+"""Sort samples and run the unweighted kernels on them."""
 
 from typing import Any
 

@@ -8,7 +8,7 @@ import numpy as np
 from zvertex._base.figures import axes_or_current
 from zvertex._evaluate.compare.histograms import signal_histograms
 from zvertex._evaluate.compare.result import Comparison, check_comparison
-from zvertex._evaluate.scores.efficiency import weighted_share
+from zvertex._evaluate.scores.efficiency import weighted_efficiency
 from zvertex.plot._style import Series, events_label, finish, series_of
 
 
@@ -69,7 +69,7 @@ def efficiency_by_multiplicity(
             np.add.reduceat(column[filled], firsts)
             for column in (*columns, sizes, sizes * axis.centers)
         )
-        share = weighted_share(*sums)
+        share = weighted_efficiency(*sums)
         nudge = 0.008 * (index - len(shown) / 2) * np.ptp(axis.edges[filled] if len(filled) else 0)
         ax.errorbar(
             moment / size + nudge,

@@ -47,7 +47,7 @@ def calibration(
     ax = axes_or_current(ax)
     for series in shown:
         sums = comparison._calibrations[series.name]
-        share, claimed = sums.right.share(), sums.claimed.mean_and_variance()[0]
+        share, claimed = sums.right.estimate(), sums.claimed.mean_and_variance()[0]
         errors = np.array([share.value - share.low, share.high - share.value])
         ax.errorbar(claimed, share.value, errors, linestyle="", **series.points())
     ax.plot([0, 1], [0, 1], **_IDEAL)

@@ -157,9 +157,9 @@ def test_uncertainties_match_the_scatter_of_repeats(spread):
             pair(Lists(z.offsets, z.values + random.normal(0, 0.04, 12 * n) + 0.5 * is_lost), true)
             for is_lost in random.random((2, 12 * n)) < lost
         )
-        tally = vertices.VertexTally()
-        tally.add(mine, true.pileup, random.normal(1, spread, n), own)
-        repeats.append(tally.scores())
+        sums = vertices.VertexSums()
+        sums.add(mine, true.pileup, random.normal(1, spread, n), own)
+        repeats.append(sums.scores())
     for name in (*SCORES, "efficiency_difference"):
         stated = np.mean([getattr(scores, f"{name}_error") for scores in repeats])
         assert stated == pytest.approx(np.std([getattr(s, name) for s in repeats]), rel=0.15), name

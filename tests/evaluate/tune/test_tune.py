@@ -62,7 +62,9 @@ def test_a_broad_optimum_beats_a_lucky_spike():
 
 def test_failing_on_a_hard_event_does_not_pay():
     residuals = np.array([[0.1, 30, np.nan], [0.1, np.nan, np.nan]])
-    sums = fold_sums.tally(residuals, np.array([5, 80, np.nan]), np.arange(3), 1.0).sum(axis=0)
+    sums = fold_sums.sums_by_fold(residuals, np.array([5, 80, np.nan]), np.arange(3), 1.0).sum(
+        axis=0
+    )
     assert fold_sums.mean_square(sums) == pytest.approx([(0.01 + 900) / 2, (0.01 + 6400) / 2])
     assert fold_sums.efficiency(sums) == pytest.approx([1 / 3, 1 / 3])
 

@@ -95,7 +95,7 @@ def test_bands_match_the_scatter_of_repeats():
     worst, folds = np.full(3000, 200.0), np.arange(3000) % 5
     sums = np.concatenate(
         [
-            fold_sums.tally(m[None], worst, folds, 1.0, w).sum(0)
+            fold_sums.sums_by_fold(m[None], worst, folds, 1.0, w).sum(0)
             for m, w in zip(misses, weights, strict=True)
         ]
     )

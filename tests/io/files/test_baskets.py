@@ -13,14 +13,14 @@ from helpers import EXPECTED, python, write_tree
 import zvertex
 from zvertex._io.files import baskets, records
 from zvertex._io.files.opening import Location, open_file
-from zvertex._io.files.retrying import Patience
+from zvertex._io.files.retrying import RetryPolicy
 from zvertex._io.files.storage import LocalStorage
 
 NUMBERS = (uproot.AsDtype, uproot.AsDouble32, uproot.AsFloat16)
 
 
 def opened(path, tree="events"):
-    return open_file(Location.of(str(path), Patience())).tree(tree)
+    return open_file(Location.of(str(path), RetryPolicy())).tree(tree)
 
 
 def assert_same(mine, theirs, name=""):

@@ -12,7 +12,7 @@ from helpers import EXPECTED, python
 
 import zvertex
 from zvertex._io.files.opening import Location, open_file
-from zvertex._io.files.retrying import Patience
+from zvertex._io.files.retrying import RetryPolicy
 
 needs_root = pytest.mark.skipif(not importlib.util.find_spec("ROOT"), reason="needs ROOT")
 Z = [[-80 + i * 37 % 160 + k / 8 for k in range(3 + i % 4)] for i in range(60)]
@@ -20,7 +20,7 @@ CHUNK_SIZES = [None, 7, 20]
 
 
 def opened(path, tree="events"):
-    return open_file(Location.of(str(path), Patience())).tree(tree)
+    return open_file(Location.of(str(path), RetryPolicy())).tree(tree)
 
 
 @pytest.mark.parametrize("chunk_size", CHUNK_SIZES)

@@ -8,18 +8,18 @@ import numpy as np
 from zvertex._arrays.lists import Lists
 from zvertex._base.errors import DataError
 from zvertex._evaluate.compare.job import OWN, CompareJob, worth_showing
-from zvertex._evaluate.compare.result import Display
+from zvertex._evaluate.compare.result import EventDisplay
 from zvertex._evaluate.scores.bad_truth import raise_any_fault
 from zvertex._evaluate.scores.pairing import Pairing
 from zvertex._evaluate.scores.signal import is_right
-from zvertex._evaluate.scores.uncertainties import Calibration, Pulls
-from zvertex._evaluate.scores.vertices import VertexTally
+from zvertex._evaluate.scores.uncertainties import ConfidenceBins, Pulls
+from zvertex._evaluate.scores.vertices import VertexSums
 from zvertex._run.batch import Batch
 from zvertex._run.chunks import Result
 from zvertex._types import Array, Doubles
 
 
-class Growing:
+class GrowingArray:
     """An array filled along its last axis. Memory that is never written to is never taken."""
 
     def __init__(self, most: int) -> None:
@@ -73,25 +73,25 @@ class EventRows(Mapping[str, Array]):
         return sum(1 for _ in self)
 
 
-class Gathered:
+class Accumulator:
     """`names` are those of the methods and then of the references."""
 
     def __init__(self, batch: Batch, job: CompareJob, names: list[str]) -> None:
         self._job, self._names = job, names
-        self.columns: dict[str, Growing] = {}
+        self.columns: dict[str, GrowingArray] = {}
         self.rows = EventRows()
-        self.displays: list[Display] = []
+        self.displays: list[EventDisplay] = []
         self.n_events = self.n_without_truth = 0
         self.seconds = np.zeros(len(job.finders))
         self.pulls = {
             f.method: Pulls(job.window) for f in job.finders if "z_err" in f.entry.columns
         }
         self.calibrations = {
-            f.method: Calibration(f.settings.get("window", job.window))
+            f.method: ConfidenceBins(f.settings.get("window", job.window))
             for f in job.finders
             if "confidence" in f.entry.columns
         }
-        self.vertices: dict[str, VertexTally] = {}
+        self.vertices: dict[str, VertexSums] = {}
         self.lacks_n_tracks = False
         for part in batch.results(job):
             raise_any_fault(part, batch.inputs)
@@ -101,21 +101,21 @@ class Gathered:
                 raise DataError(f"{source}: only some inputs have weights. Give all or none.")
             for name in ("z", "truth", "n_tracks", "weight"):
                 if name in part:
-                    self.columns.setdefault(name, Growing(batch.n_events)).add(part[name])
+                    self.columns.setdefault(name, GrowingArray(batch.n_events)).add(part[name])
             self.rows.add_entries(file_index, part["entry"])
             self.n_events += len(part["truth"])
             self.n_without_truth += int(part["n_without_truth"])
             self.seconds += part["seconds"]
             weights = part.get("weight", np.ones(len(part["truth"])))
-            self._add_claims(part, weights)
+            self._add_uncertainties(part, weights)
             self._add_vertices(part, weights)
             self._add_displays(part, source)
 
-    def _add_claims(self, part: Result, weights: Doubles) -> None:
-        for claim, tallies in (("z_err", self.pulls), ("confidence", self.calibrations)):
-            for name, tally in tallies.items():
+    def _add_uncertainties(self, part: Result, weights: Doubles) -> None:
+        for column, by_method in (("z_err", self.pulls), ("confidence", self.calibrations)):
+            for name, sums in by_method.items():
                 residuals = part["z"][self._names.index(name)] - part["truth"]
-                tally.add(residuals, part[f"{claim} of {name}"], weights)
+                sums.add(residuals, part[f"{column} of {name}"], weights)
 
     def _add_vertices(self, part: Result, weights: Doubles) -> None:
         if "pileup" not in part or not part["pileup"].any():
@@ -127,7 +127,7 @@ class Gathered:
         }
         for name, pairing in pairings.items():
             if name not in self.vertices:
-                self.vertices[name] = VertexTally()
+                self.vertices[name] = VertexSums()
             own = None if name == OWN else pairings.get(OWN)
             self.vertices[name].add(pairing, part["pileup"], weights, own)
 
@@ -145,7 +145,7 @@ class Gathered:
             true = _row(part["shown_true"], place) if "shown_true" in part else None
             lists = {n: _row(part[f"shown of {n}"], place) for n in self._with_lists(part, "shown")}
             entry = int(part["entry"][event])
-            displays.append(Display(source, entry, z, pt, truth, found, right, true, lists))
+            displays.append(EventDisplay(source, entry, z, pt, truth, found, right, true, lists))
         hits = np.array([display.is_right for display in displays], bool)
         self.displays = [displays[i] for i in worth_showing(hits, np.ones_like(hits))]
 

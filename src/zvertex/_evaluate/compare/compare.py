@@ -9,9 +9,9 @@ from zvertex._arrays.events import Needs
 from zvertex._arrays.quantities import Per, names_per
 from zvertex._base import checks
 from zvertex._base.errors import DataError
-from zvertex._evaluate.compare.accumulator import Gathered
+from zvertex._evaluate.compare.accumulator import Accumulator
 from zvertex._evaluate.compare.job import CompareJob
-from zvertex._evaluate.compare.result import Comparison, Given
+from zvertex._evaluate.compare.result import Comparison, Invocation
 from zvertex._evaluate.scores.signal import difference, score
 from zvertex._evaluate.scores.weights import check_total, effective_count, square_sum, weight_if_any
 from zvertex._finders.config import ConfigLike, as_config
@@ -50,7 +50,7 @@ def compare(
     reads = [*(name for f in job.finders for name in f.entry.reads), *weight_if_any(source)]
     reads += names_per(Per.VERTEX)
     with open_batch(source, Needs(tuple(reads), ("truth",), texts, beam=True), options) as batch:
-        gathered = Gathered(batch, job, [*names, *labels])
+        gathered = Accumulator(batch, job, [*names, *labels])
         if not gathered.n_events:
             raise DataError(
                 f"{batch.describe()}: none of its {gathered.n_without_truth} events has a true "
@@ -81,7 +81,7 @@ def compare(
             }
             for label in labels
         },
-        vertex_scores={name: tally.scores() for name, tally in gathered.vertices.items()},
+        vertex_scores={name: sums.scores() for name, sums in gathered.vertices.items()},
         n_effective=float(gathered.n_events) if weights is None else effective_count(weights),
         residuals=residuals,
         events=rows,
@@ -92,7 +92,7 @@ def compare(
         _displays=gathered.displays,
         _pulls=gathered.pulls,
         _calibrations=gathered.calibrations,
-        _vertex_sums={name: tally.distributions() for name, tally in gathered.vertices.items()},
+        _vertex_sums={name: sums.distributions() for name, sums in gathered.vertices.items()},
         _lacks_n_tracks=gathered.lacks_n_tracks,
-        _given=Given.of(source, batch, config, options),
+        _given=Invocation.of(source, batch, config, options),
     )

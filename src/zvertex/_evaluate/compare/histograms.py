@@ -7,7 +7,12 @@ import numpy as np
 
 from zvertex._evaluate.scores.pairing import MATCH
 from zvertex._evaluate.scores.signal import is_right
-from zvertex._evaluate.scores.uncertainties import N_CONFIDENCE_BINS, PULL_REACH, Calibration, Pulls
+from zvertex._evaluate.scores.uncertainties import (
+    N_CONFIDENCE_BINS,
+    PULL_REACH,
+    ConfidenceBins,
+    Pulls,
+)
 from zvertex._evaluate.scores.vertices import EDGES, N_RESIDUAL_BINS
 from zvertex._types import Array, Doubles
 
@@ -56,7 +61,7 @@ def pull_histogram(pulls: Pulls, is_weighted: bool) -> Any:
     return _of_sums([axis], pulls.bins.coarse(_PULL_BINS)[:, 0], is_weighted)
 
 
-def confidence_histograms(calibration: Calibration, is_weighted: bool) -> dict[str, Any]:
+def confidence_histograms(calibration: ConfidenceBins, is_weighted: bool) -> dict[str, Any]:
     import hist
 
     axes = [hist.axis.Regular(N_CONFIDENCE_BINS, 0, 1, name="confidence", flow=False)]

@@ -13,7 +13,7 @@ from zvertex._evaluate.scores.signal import is_right
 from zvertex._evaluate.scores.weights import weight_fault
 from zvertex._finders.beam import OnBeam
 from zvertex._finders.finder import Finder, usable_counts
-from zvertex._run.chunks import DOUBTS, Result, packed
+from zvertex._run.chunks import PROBLEMS, Result, packed
 from zvertex._sanity.events import found_at_a_sentinel
 from zvertex._types import Array
 
@@ -47,7 +47,7 @@ class CompareJob:
         tracks, true = events.tracks, TrueVertices.of(events)
         counts = usable_counts(tracks).astype(np.int32)
         placed: dict[float, OnBeam] = {}  # by the beam's width
-        positions, seconds, doubts = [], [], []
+        positions, seconds, problems = [], [], []
         result: Result = {}
         lists: dict[str, Lists] = {}
         for finder in self.finders:
@@ -63,9 +63,9 @@ class CompareJob:
             seconds.append(time.thread_time() - began)
             positions.append(found["z"])
             if finder is self.finders[0] or "d0" in method.reads:
-                doubts += finder.doubts(tracks, events.origin, placed[width].sources)
-            claims = (claim for claim in ("z_err", "confidence") if claim in method.columns)
-            result |= {f"{claim} of {method.name}": found[claim] for claim in claims}
+                problems += finder.problems(tracks, events.origin, placed[width].sources)
+            columns = (column for column in ("z_err", "confidence") if column in method.columns)
+            result |= {f"{column} of {method.name}": found[column] for column in columns}
             if extras:
                 lists[method.name] = found[f"{_VERTICES}.z"]
         if (own := events.lists(OWN)) is not None:
@@ -82,7 +82,7 @@ class CompareJob:
         return {
             **result,
             **self._to_show(next(iter(placed.values())).tracks.take(shown), shown, lists),
-            DOUBTS: packed([found_at_a_sentinel(positions[0], tracks, events.origin), *doubts]),
+            PROBLEMS: packed([found_at_a_sentinel(positions[0], tracks, events.origin), *problems]),
             "z": np.array([*positions, *events.references.values()]),
             "truth": events.truth,
             "n_tracks": counts,

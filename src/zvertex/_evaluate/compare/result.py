@@ -17,7 +17,7 @@ from zvertex._evaluate.compare import histograms
 from zvertex._evaluate.compare.tables import difference_table, score_table, vertex_table
 from zvertex._evaluate.scores.pairing import MATCH
 from zvertex._evaluate.scores.signal import Difference, Scores
-from zvertex._evaluate.scores.uncertainties import Calibration, Pulls
+from zvertex._evaluate.scores.uncertainties import ConfidenceBins, Pulls
 from zvertex._evaluate.scores.vertices import VertexScores
 from zvertex._finders.config import Config
 from zvertex._finders.registry import METHOD_NAMES, method_named
@@ -31,7 +31,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Given:
+class Invocation:
     """How a comparison was asked for, so that its report can say how to run the winner."""
 
     options: Mapping[str, Sequence[str]]  # those about the input that `find` needs too
@@ -40,9 +40,9 @@ class Given:
     config_file: str | None
 
     @staticmethod
-    def of(source: Any, batch: Batch, config: object, options: Mapping[str, Any]) -> "Given":
+    def of(source: Any, batch: Batch, config: object, options: Mapping[str, Any]) -> "Invocation":
         only_for_scores = names_per(Per.SCORE, Per.VERTEX)
-        return Given(
+        return Invocation(
             {
                 name: [str(v) for v in (value if isinstance(value, list | tuple) else [value])]
                 for name in INPUT_OPTIONS
@@ -55,7 +55,7 @@ class Given:
 
 
 @dataclass(frozen=True, eq=False)
-class Display:
+class EventDisplay:
     """One event with its tracks, kept for the report."""
 
     source: str
@@ -90,12 +90,12 @@ class Comparison:
     inputs: Sequence[Mapping[str, Any]]
     vertex_scores: Mapping[str, VertexScores]
     n_effective: float
-    _displays: Sequence[Display]
+    _displays: Sequence[EventDisplay]
     _pulls: Mapping[str, Pulls]
-    _calibrations: Mapping[str, Calibration]
+    _calibrations: Mapping[str, ConfidenceBins]
     _vertex_sums: Mapping[str, Mapping[str, Doubles]]
     _lacks_n_tracks: bool
-    _given: Given
+    _given: Invocation
 
     @property
     def _is_weighted(self) -> bool:

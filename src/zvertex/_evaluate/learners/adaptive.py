@@ -14,7 +14,7 @@ from zvertex._evaluate.scores.signal import is_right
 from zvertex._evaluate.scores.weights import effective_count, for_likelihood
 from zvertex._evaluate.tune import fold_sums
 from zvertex._evaluate.tune.folds import N_FOLDS
-from zvertex._evaluate.tune.training import Lesson, Sample
+from zvertex._evaluate.tune.training import Training, TrainingSample
 from zvertex._finders import adaptive
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.adaptive.features import FEATURES
@@ -110,13 +110,13 @@ class Examples:
 
 
 @dataclass(frozen=True)
-class Learner(Lesson):
+class Learner(Training):
     least_sample = _RESOLUTION_EVENTS
 
     def _start(self) -> dict[str, Any]:
         return {**self.settings, "window": self.window}
 
-    def gather(self, sample: Sample) -> Result:
+    def gather(self, sample: TrainingSample) -> Result:
         tracks, truth, start = sample.events.tracks, sample.events.truth, self._start()
         ranked, fitted = (
             sample.uniforms < limit / max(self.n_events, 1)
@@ -140,7 +140,7 @@ class Learner(Lesson):
     ) -> tuple[Settings, dict[str, Any]]:
         def scores(residuals: Array) -> dict[str, Any]:
             worst, folds, weights = gathered["worst"], gathered["folds"], gathered.get("weights")
-            sums = fold_sums.tally(residuals[np.newaxis], worst, folds, self.window, weights)
+            sums = fold_sums.sums_by_fold(residuals[np.newaxis], worst, folds, self.window, weights)
             return fold_sums.summary(sums.sum(axis=0)[0])
 
         settings = self._start()

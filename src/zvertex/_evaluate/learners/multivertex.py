@@ -12,8 +12,8 @@ from zvertex._evaluate.scores.core_width import weighted_median
 from zvertex._evaluate.scores.weights import effective_count, for_likelihood
 from zvertex._evaluate.tune import fold_sums
 from zvertex._evaluate.tune.folds import N_FOLDS
-from zvertex._evaluate.tune.training import Lesson, Sample
-from zvertex._finders.multivertex.networks import RANKING, VETTING, Role
+from zvertex._evaluate.tune.training import Training, TrainingSample
+from zvertex._finders.multivertex.networks import RANKING, VETTING, NetworkRole
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.parameters import Settings
 from zvertex._run.chunks import Result
@@ -29,7 +29,7 @@ _PULLS_IN_PRIOR = 50
 
 
 @dataclass(frozen=True)
-class Learner(Lesson):
+class Learner(Training):
     # In the last pass: the settings learnt without each fold, and then those learnt from all.
     trials: tuple[Settings, ...] = ()
 
@@ -39,13 +39,13 @@ class Learner(Lesson):
     def _start(self) -> dict[str, Any]:
         return {**self.settings, "window": self.window}
 
-    def _among(self, sample: Sample, limit: int) -> Array:
+    def _among(self, sample: TrainingSample, limit: int) -> Array:
         return sample.uniforms < limit / max(self.n_events, 1)
 
-    def gather(self, sample: Sample) -> Result:
+    def gather(self, sample: TrainingSample) -> Result:
         return self._score(sample) if self.trials else self._collect(sample)
 
-    def _collect(self, sample: Sample) -> Result:
+    def _collect(self, sample: TrainingSample) -> Result:
         start, ranked = self._start(), self._among(sample, _RANKING_EVENTS)
         events = sample.events.take(ranked)
         examples, tiers = ranking.examples_of(events.tracks, events.truth, start)
@@ -70,7 +70,7 @@ class Learner(Lesson):
             result["vetting weights"] = sample.weights_or_ones(vetted)[candidates.events]
         return result
 
-    def _score(self, sample: Sample) -> Result:
+    def _score(self, sample: TrainingSample) -> Result:
         tracks, truth = sample.events.tracks, sample.events.truth
         before, held_out, learnt = z = np.empty((3, len(truth)))
         errors = np.empty(len(truth))
@@ -82,7 +82,7 @@ class Learner(Lesson):
         learnt[:] = run(tracks, self.trials[N_FOLDS], ["signal"]).of_signal("z")
         is_right = (abs(held_out - truth) < self.window) & self._among(sample, _RANKING_EVENTS)
         return {
-            "sum scores": fold_sums.tally(
+            "sum scores": fold_sums.sums_by_fold(
                 z - truth, sample.worst, sample.folds, self.window, sample.weights
             ),
             "pulls": ((held_out - truth) / errors)[is_right],
@@ -127,7 +127,7 @@ def _can_vet(gathered: Result, method: str) -> bool:
 
 
 def _adapt(
-    role: Role, start: Settings, gathered: Result, held_out: int
+    role: NetworkRole, start: Settings, gathered: Result, held_out: int
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """The network of each tier that has examples outside the held-out fold."""
     tiers, folds = gathered[f"{role.name} tiers"], gathered[f"{role.name} folds"]

@@ -1,4 +1,4 @@
-"""Learn the ranking: a softmax over each event's vertices, kinds of signal, and "none of them"."""
+"""Learn multivertex's ranking: a softmax over vertices, kinds of signal, and "none of them"."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Learn which candidates are real: a softmax over spurious, one track, and more tracks."""
+"""Learn which of multivertex's candidates are real: spurious, of one track, or of more."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Shares, such as an efficiency, with their 68% intervals."""
+"""Efficiencies and other shares of a whole, with their 68% intervals."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,14 @@ from zvertex._types import Array, Doubles
 _ONE_SIGMA_TAIL = 0.15865525393145707
 
 
-class Share(NamedTuple):
+class Efficiency(NamedTuple):
     value: Doubles
     error: Doubles
     low: Doubles
     high: Doubles
 
 
-def counted_share(passed: Array, total: Array) -> Share:
+def counted_efficiency(passed: Array, total: Array) -> Efficiency:
     """With the Clopper-Pearson interval."""
     from scipy.special import betaincinv
 
@@ -25,33 +25,37 @@ def counted_share(passed: Array, total: Array) -> Share:
     failed = np.where(passed < total, total - passed, 1)
     high = betaincinv(passed + 1, failed, 1 - _ONE_SIGMA_TAIL)
     low, high = np.where(passed == 0, 0.0, low), np.where(passed == total, 1.0, high)
-    return Share(ratio(passed, total), (high - low) / 2, low, high)
+    return Efficiency(ratio(passed, total), (high - low) / 2, low, high)
 
 
-def weighted_share(passed: Array, total: Array, passed_squares: Array, squares: Array) -> Share:
+def weighted_efficiency(
+    passed: Array, total: Array, passed_squares: Array, squares: Array
+) -> Efficiency:
     """From sums over events of weights, and of their squares."""
     value = ratio(passed, total)
     scatter = (1 - value) ** 2 * passed_squares + value**2 * (squares - passed_squares)
     return _with_variance(value, ratio(scatter, total**2), ratio(total**2, squares))
 
 
-def _with_variance(value: Doubles, variance: Doubles, n_effective: Doubles) -> Share:
+def _with_variance(value: Doubles, variance: Doubles, n_effective: Doubles) -> Efficiency:
     """The Clopper-Pearson interval of the effective count, with the excess variance on each side.
 
     So it is that interval for equal weights, one standard error either way for many events, and
     not empty at 0 and 1. Negative weights can take a share beyond those.
     """
     inside = np.clip(value, 0, 1)
-    counted = counted_share(inside * n_effective, n_effective)
+    counted = counted_efficiency(inside * n_effective, n_effective)
     excess = variance - ratio(inside * (1 - inside), n_effective)
     below, above = (
         np.sqrt(np.maximum((end - inside) ** 2 + excess, 0)) for end in (counted.low, counted.high)
     )
     low = np.maximum(value - below, np.minimum(value, 0))
-    return Share(value, (below + above) / 2, low, np.minimum(value + above, np.maximum(value, 1)))
+    return Efficiency(
+        value, (below + above) / 2, low, np.minimum(value + above, np.maximum(value, 1))
+    )
 
 
-class Shares:
+class EfficiencySums:
     """Sums by bin for the share of things that pass, where an event may bring several.
 
     Events are the independent trials. They are added one by one, so chunks cannot change a bit.
@@ -66,9 +70,9 @@ class Shares:
         for sums, terms in zip(self._sums, (k, n, k * k, n * n, k * n, n * weights), strict=True):
             np.add.at(sums, bins, terms)
 
-    def merged(self) -> "Shares":
+    def merged(self) -> "EfficiencySums":
         """As one bin, if no event is in two."""
-        whole = Shares(1)
+        whole = EfficiencySums(1)
         whole._sums = self._sums.sum(axis=1, keepdims=True)
         return whole
 
@@ -86,7 +90,7 @@ class Shares:
         mean = ratio(k, n)
         return mean, ratio(np.maximum(kk - 2 * mean * kn + mean**2 * nn, 0), n**2)
 
-    def share(self) -> Share:
+    def estimate(self) -> Efficiency:
         _, n, _, nn, _, squares = self._sums
         value, variance = self.mean_and_variance()
         # The scatter among m events falls short by a part in m, and is 0 for one.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zvertex._evaluate.scores.core_width import core_width
-from zvertex._evaluate.scores.efficiency import counted_share, weighted_share
+from zvertex._evaluate.scores.efficiency import counted_efficiency, weighted_efficiency
 from zvertex._evaluate.scores.weights import effective_count, square_sum, unless_equal
 from zvertex._types import Array, Doubles
 
@@ -88,10 +88,10 @@ def _root(mean: float, error: float) -> tuple[float, float]:
 
 def _efficiency(right: Array, weights: Doubles | None) -> list[float]:
     if weights is None:
-        return [*map(float, counted_share(np.array(right.sum()), np.array(len(right))))]
+        return [*map(float, counted_efficiency(np.array(right.sum()), np.array(len(right))))]
     passed = weights[right]
     sums = np.array([passed.sum(), weights.sum(), square_sum(passed), square_sum(weights)])
-    return [*map(float, weighted_share(*sums))]
+    return [*map(float, weighted_efficiency(*sums))]
 
 
 def score(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zvertex._evaluate.scores.core_width import FineBins
-from zvertex._evaluate.scores.efficiency import Shares
+from zvertex._evaluate.scores.efficiency import EfficiencySums
 from zvertex._evaluate.scores.signal import is_right
 from zvertex._types import Doubles
 
@@ -23,12 +23,15 @@ class Pulls:
         self.bins.add(residuals[kept] / errors[kept], weights[kept])
 
 
-class Calibration:
+class ConfidenceBins:
     """By bin of confidence, the share of vertices within `window`, and their mean confidence."""
 
     def __init__(self, window: float) -> None:
         self.window = window
-        self.right, self.claimed = Shares(N_CONFIDENCE_BINS), Shares(N_CONFIDENCE_BINS)
+        self.right, self.claimed = (
+            EfficiencySums(N_CONFIDENCE_BINS),
+            EfficiencySums(N_CONFIDENCE_BINS),
+        )
 
     def add(self, residuals: Doubles, confidence: Doubles, weights: Doubles) -> None:
         kept = np.isfinite(residuals) & np.isfinite(confidence)

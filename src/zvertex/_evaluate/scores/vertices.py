@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from zvertex._evaluate.scores.core_width import FineBins, core_width
-from zvertex._evaluate.scores.efficiency import Shares
+from zvertex._evaluate.scores.efficiency import EfficiencySums
 from zvertex._evaluate.scores.pairing import (
     FOUND,
     MATCH,
@@ -55,7 +55,7 @@ class _Along:
     def __init__(self, edges: Doubles) -> None:
         self.edges, n_bins = edges, len(edges)
         self.counts = np.zeros((n_bins, 4), np.int64)
-        self.efficiency, self.spurious = Shares(n_bins), Shares(n_bins)
+        self.efficiency, self.spurious = EfficiencySums(n_bins), EfficiencySums(n_bins)
         self.residuals = FineBins(MATCH, 6000, n_bins)
 
     def add(self, bins: Array, counts: Array, weights: Doubles) -> None:
@@ -65,7 +65,7 @@ class _Along:
         self.spurious.add(bins, counts[:, SPURIOUS], counts[:, FOUND], weights)
 
     def table(self) -> dict[str, list[float]]:
-        efficiency, spurious = self.efficiency.share(), self.spurious.share()
+        efficiency, spurious = self.efficiency.estimate(), self.spurious.estimate()
         cores = np.array([self.residuals.core_width(i) for i in range(len(self.edges))])
         columns: dict[str, Array] = {
             "low": self.edges,
@@ -91,11 +91,11 @@ class _Along:
         }
 
 
-class VertexTally:
+class VertexSums:
     def __init__(self) -> None:
         self.n_events = 0
         self._along = {name: _Along(edges) for name, edges in EDGES.items()}
-        self._gain = Shares(1)
+        self._gain = EfficiencySums(1)
         self._residuals = FineBins(MATCH, 600_000)
         self._held: list[tuple[Doubles, Doubles]] = []
 
@@ -122,8 +122,8 @@ class VertexTally:
 
     def scores(self) -> VertexScores:
         by_pileup, by_neighbour = self._along.values()
-        efficiency = by_pileup.efficiency.merged().share()
-        spurious = by_pileup.spurious.merged().share()
+        efficiency = by_pileup.efficiency.merged().estimate()
+        spurious = by_pileup.spurious.merged().estimate()
         gain, gain_variance = self._gain.mean_and_variance()
         if self._held:
             core, core_error = core_width(*map(np.concatenate, zip(*self._held, strict=True)))

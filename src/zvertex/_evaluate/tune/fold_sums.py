@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from zvertex._arrays.tracks import Tracks
-from zvertex._evaluate.scores.efficiency import counted_share, weighted_share
+from zvertex._evaluate.scores.efficiency import counted_efficiency, weighted_efficiency
 from zvertex._evaluate.scores.signal import is_right
 from zvertex._evaluate.scores.weights import ratio, steady
 from zvertex._evaluate.tune.folds import N_FOLDS
@@ -32,7 +32,7 @@ def worst_misses(tracks: Tracks, truth: Doubles) -> Doubles:
     return np.where(tracks.counts > 0, np.maximum(truth - low, high - truth), np.nan)
 
 
-def tally(
+def sums_by_fold(
     residuals: Doubles, worst: Doubles, folds: Array, window: float, weights: Doubles | None = None
 ) -> Doubles:
     """[fold, trial, sum] from residuals[trial, event].
@@ -84,8 +84,10 @@ def rmse(sums: Array) -> Doubles:
 
 def efficiency_error(sums: Array) -> Doubles:
     if not is_weighted(sums):
-        return counted_share(sums[..., _RIGHT], sums[..., _ALL]).error
-    return steady(weighted_share(*(sums[..., k] for k in (_RIGHT, _ALL, _RIGHT_2, _ALL_2))).error)
+        return counted_efficiency(sums[..., _RIGHT], sums[..., _ALL]).error
+    return steady(
+        weighted_efficiency(*(sums[..., k] for k in (_RIGHT, _ALL, _RIGHT_2, _ALL_2))).error
+    )
 
 
 def rmse_error(sums: Array) -> Doubles:

@@ -9,13 +9,13 @@ from zvertex._arrays.events import Events
 from zvertex._arrays.tracks import Tracks
 from zvertex._evaluate.scores.pairing import length_fault
 from zvertex._evaluate.scores.weights import square_sum, weight_fault
-from zvertex._evaluate.tune.fold_sums import N_SUMS, tally, worst_misses
+from zvertex._evaluate.tune.fold_sums import N_SUMS, sums_by_fold, worst_misses
 from zvertex._evaluate.tune.folds import N_FOLDS, draws
 from zvertex._evaluate.tune.scan import Scan
-from zvertex._evaluate.tune.training import Lesson, Sample
+from zvertex._evaluate.tune.training import Training, TrainingSample
 from zvertex._finders.finder import Finder
 from zvertex._finders.registry import method_named
-from zvertex._run.chunks import DOUBTS, Result, packed
+from zvertex._run.chunks import PROBLEMS, Result, packed
 from zvertex.estimators._sorted import sorted_events
 
 # Every trial sweeps one block, which should stay in the processor's cache meanwhile.
@@ -29,7 +29,7 @@ class TuneJob:
 
     finders: tuple[Finder, ...]  # as they are before tuning
     scans: tuple[Scan, ...]
-    lessons: tuple[Lesson, ...]
+    trainings: tuple[Training, ...]
     window: float
     seed: int
 
@@ -41,19 +41,21 @@ class TuneJob:
         # One beam serves all methods, so the one that knows most about it judges it.
         finder = max(self.finders, key=lambda finder: len(finder.entry.reads))
         placed, truth = finder.on_beam(events.tracks), events.truth
-        doubts = finder.doubts(events.tracks, events.origin, placed.sources) if len(events) else []
+        problems = (
+            finder.problems(events.tracks, events.origin, placed.sources) if len(events) else []
+        )
         moved = replace(events, tracks=placed.tracks)
-        sample = Sample(moved, *draws(events, self.seed), worst_misses(moved.tracks, truth))
+        sample = TrainingSample(moved, *draws(events, self.seed), worst_misses(moved.tracks, truth))
         n_usable = np.isfinite(sample.worst).sum()
         result = {"sum events": np.array([len(truth), np.sum(~known), n_usable])}
         if sample.weights is not None:
             result["sum weights"] = np.array([sample.weights.sum(), square_sum(sample.weights)])
         result |= self._scan(sample)
-        for lesson in self.lessons:
-            result |= {f"{k} of {lesson.method}": v for k, v in lesson.gather(sample).items()}
-        return result | {DOUBTS: packed(doubts)}
+        for training in self.trainings:
+            result |= {f"{k} of {training.method}": v for k, v in training.gather(sample).items()}
+        return result | {PROBLEMS: packed(problems)}
 
-    def _scan(self, sample: Sample) -> Result:
+    def _scan(self, sample: TrainingSample) -> Result:
         tracks, truth = sample.events.tracks, sample.events.truth
         sums = {
             f"sum {scan.method}": np.zeros((N_FOLDS, len(scan.trials()), N_SUMS))
@@ -71,7 +73,7 @@ class TuneJob:
                 reads_more = method_named(scan.method).reads  # which the sort does not carry along
                 residuals = scan.positions(tracks.take(block) if reads_more else ordered)
                 residuals -= truth[block]
-                sums[f"sum {scan.method}"] += tally(
+                sums[f"sum {scan.method}"] += sums_by_fold(
                     residuals, sample.worst[block], sample.folds[block], self.window, weights
                 )
         return sums

@@ -16,7 +16,7 @@ from zvertex._types import Array, Doubles
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrainingSample:
     """A chunk's events with truth. A learner bounds its memory by taking `uniforms < share`."""
 
     events: Events
@@ -34,7 +34,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Lesson(abc.ABC):
+class Training(abc.ABC):
     """Its repr must hold everything that shapes `gather`, since finished chunks are reused."""
 
     method: str
@@ -46,16 +46,16 @@ class Lesson(abc.ABC):
     least_sample: ClassVar[int]  # it takes every event of an input with no more than these
 
     @abc.abstractmethod
-    def gather(self, sample: Sample) -> Result:
+    def gather(self, sample: TrainingSample) -> Result:
         """Runs on a worker. Arrays named "sum ..." add up over chunks; others are concatenated."""
 
     @abc.abstractmethod
     def conclude(
         self, gathered: Result, again: Callable[[Self], Result]
     ) -> tuple[Settings, dict[str, Any]]:
-        """The settings and their record. `again` reads the input once more, for another lesson."""
+        """The settings and their record. `again` reads the input again, for another training."""
 
 
-def learner_of(method: Method) -> type[Lesson]:
-    found: type[Lesson] = import_module(f"zvertex._evaluate.learners.{method.learner}").Learner
+def learner_of(method: Method) -> type[Training]:
+    found: type[Training] = import_module(f"zvertex._evaluate.learners.{method.learner}").Learner
     return found

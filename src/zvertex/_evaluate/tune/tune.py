@@ -14,7 +14,7 @@ from zvertex._evaluate.scores.weights import check_total, weight_if_any
 from zvertex._evaluate.tune.folds import N_FOLDS
 from zvertex._evaluate.tune.job import TuneJob
 from zvertex._evaluate.tune.scan import Scan
-from zvertex._evaluate.tune.training import Lesson, learner_of
+from zvertex._evaluate.tune.training import Training, learner_of
 from zvertex._finders.config import Config, ConfigLike, as_config
 from zvertex._finders.finder import Finder
 from zvertex._finders.parameters import Settings
@@ -128,16 +128,18 @@ def tune(
     reads.append(weight_if_any(source))
     needs = Needs(tuple(name for names in reads for name in names), required=("truth",), beam=True)
     with open_batch(source, needs, options) as batch:
-        lessons = tuple(
+        trainings = tuple(
             kind(name, start.settings(name), window, batch.n_events)
             for name, kind in learners.items()
         )
         finders = tuple(Finder(name, start.settings(name)) for name in names)
-        job = TuneJob(finders, scans, lessons, window, seed)
+        job = TuneJob(finders, scans, trainings, window, seed)
         gathered = _gather(batch, job)
         _check_enough(gathered, batch)
         outcomes = {s.method: s.conclude(gathered[f"sum {s.method}"], objective) for s in scans}
-        outcomes |= {lesson.method: _teach(batch, job, lesson, gathered) for lesson in lessons}
+        outcomes |= {
+            training.method: _train(batch, job, training, gathered) for training in trainings
+        }
     if max(record["training"]["efficiency"] for _, record in outcomes.values()) < _HOPELESS:
         warn(f"Even tuned, hardly a vertex is within {window:g} mm. Check truth and the units.")
     shared = {
@@ -185,19 +187,19 @@ def _check_enough(gathered: Result, batch: Batch) -> None:
         warn(f"Settings tuned on only {count:.0f} {kind} are mostly noise. Thousands are better.")
 
 
-def _teach(
-    batch: Batch, job: TuneJob, lesson: Lesson, gathered: Result
+def _train(
+    batch: Batch, job: TuneJob, training: Training, gathered: Result
 ) -> tuple[Settings, dict[str, Any]]:
     def own(results: Result) -> Result:
-        ending = f" of {lesson.method}"
+        ending = f" of {training.method}"
         return {k.removesuffix(ending): v for k, v in results.items() if k.endswith(ending)}
 
-    def again(changed: Lesson) -> Result:
-        return own(_gather(batch, replace(job, scans=(), lessons=(changed,))))
+    def again(changed: Training) -> Result:
+        return own(_gather(batch, replace(job, scans=(), trainings=(changed,))))
 
     # Only now is it known how many events pass the cuts and have truth.
     n_known = int(gathered["sum events"][0])
-    if n_known < _NEARLY_ALL * lesson.n_events and lesson.n_events > lesson.least_sample:
-        lesson = replace(lesson, n_events=n_known)
-        return lesson.conclude(again(lesson), again)
-    return lesson.conclude(own(gathered), again)
+    if n_known < _NEARLY_ALL * training.n_events and training.n_events > training.least_sample:
+        training = replace(training, n_events=n_known)
+        return training.conclude(again(training), again)
+    return training.conclude(own(gathered), again)

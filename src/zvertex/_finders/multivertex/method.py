@@ -10,13 +10,13 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._finders.method import Columns, Method
 from zvertex._finders.multivertex.one_event import for_one_event
 from zvertex._finders.multivertex.run import run
-from zvertex._finders.multivertex.sanity import doubts_about
+from zvertex._finders.multivertex.sanity import problems_with
 from zvertex._finders.multivertex.settings import PARAMETERS
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import EventInputs, VertexResult
-from zvertex._sanity.problem import Doubt
+from zvertex._sanity.problem import Problem
 
 _OF_THE_SIGNAL = ("z", "z_err", "n_tracks", "sum_pt2", "x", "y")
 
@@ -65,5 +65,5 @@ class MultivertexMethod(Method):
     def for_one_event(self, settings: Settings) -> EventFunction:
         return for_one_event(settings, self.columns)
 
-    def doubts(self, tracks: Tracks, settings: Settings) -> list[Doubt]:
-        return doubts_about(tracks, settings)
+    def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
+        return problems_with(tracks, settings)

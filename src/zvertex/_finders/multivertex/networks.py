@@ -39,7 +39,7 @@ def _defaults() -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Role:
+class NetworkRole:
     """What a network is for. `name` is its setting."""
 
     name: str
@@ -124,8 +124,8 @@ class Role:
         return Networks(*stacks)
 
 
-VETTING = Role("vetting", vetting.TIERS, 2)
-RANKING = Role("ranking", ranking.TIERS, ranking.N_KINDS)
+VETTING = NetworkRole("vetting", vetting.TIERS, 2)
+RANKING = NetworkRole("ranking", ranking.TIERS, ranking.N_KINDS)
 
 
 def _digest(network: Any) -> str:

@@ -1,4 +1,4 @@
-"""Doubts about the quantities that only this finder reads. The first events keep them cheap."""
+"""Problems with the quantities that only this finder reads. The first events keep them cheap."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._finders.beam_sanity import CONVENTION
 from zvertex._finders.multivertex.run import Found, run
 from zvertex._finders.parameters import Settings
-from zvertex._sanity.problem import Doubt
+from zvertex._sanity.problem import Problem
 from zvertex._types import Array
 
 _SAMPLE_TRACKS = 10_000
@@ -20,10 +20,10 @@ _PARTNERS = (
 )
 
 
-def doubts_about(tracks: Tracks, settings: Settings) -> list[Doubt]:
+def problems_with(tracks: Tracks, settings: Settings) -> list[Problem]:
     given = tracks.columns
-    doubts = [
-        Doubt(name, f"{effect}, because it comes without {partner}. Give both.")
+    problems = [
+        Problem(name, f"{effect}, because it comes without {partner}. Give both.")
         for name, partner, effect in _PARTNERS
         if name in given and partner not in given
     ]
@@ -31,9 +31,9 @@ def doubts_about(tracks: Tracks, settings: Settings) -> list[Doubt]:
         error = given["hint_z_err"]
         if n_bad := np.count_nonzero(np.isfinite(given["hint_z"]) & ~(error > 0)):
             text = f"{n_bad} hints are ignored, because their hint_z_err is not above 0. Mend it."
-            doubts.append(Doubt("hint_z", text))
+            problems.append(Problem("hint_z", text))
     if "d0" not in given or "d0_err" not in given:
-        return doubts
+        return problems
     sample = tracks.take(slice(0, min(tracks.offsets.searchsorted(_SAMPLE_TRACKS), len(tracks))))
     has_angles = "phi" in given and "eta" in given
     tells_sign = len(sample.z) >= _TRACKS_FOR_SIGN and has_angles
@@ -46,14 +46,14 @@ def doubts_about(tracks: Tracks, settings: Settings) -> list[Doubt]:
             else "Give phi and eta, or measure d0 from the beam"
         )
         text = f"d0 scatters too widely about the beam, so such events go without it. {remedy}."
-        doubts.append(Doubt("d0", text))
+        problems.append(Problem("d0", text))
     elif tells_sign and _agreement(sample, found) < -_SIGN_SIGNIFICANCE:
         text = (
             f"d0 seems to have the other sign: it moves vertices against what z shows. Here "
             f"{CONVENTION}. Negate it; until then z is a little less precise."
         )
-        doubts.append(Doubt("d0", text))
-    return doubts
+        problems.append(Problem("d0", text))
+    return problems
 
 
 def _agreement(tracks: Tracks, found: Found) -> float:

@@ -10,7 +10,7 @@ import fsspec
 import yarl
 
 from zvertex._io.files.remote import RemoteStorage, check_status
-from zvertex._io.files.retrying import PassingError
+from zvertex._io.files.retrying import TransientError
 from zvertex._io.files.storage import changed
 
 _CONTENT_RANGE = re.compile(r"bytes[ =](\d+)-(\d+)/(\d+|\*)", re.IGNORECASE)
@@ -82,17 +82,17 @@ class HttpStorage(RemoteStorage):
                 self._note_size(int(sent[3]))
             first = int(sent[1])
             if not first <= start < first + len(data) <= int(sent[2]) + 1:
-                raise PassingError("the server sent other bytes than were asked for")
+                raise TransientError("the server sent other bytes than were asked for")
             return data[start - first : stop - first]
         if answer.status != HTTPStatus.PARTIAL_CONTENT and self._size in (None, len(data)):
             self._whole, self._size = data, len(data)
             return data[start:stop]
         if len(data) != stop - start:
-            raise PassingError(f"the server sent {len(data)} of {stop - start} bytes")
+            raise TransientError(f"the server sent {len(data)} of {stop - start} bytes")
         return data
 
     async def _get(self, headers: dict[str, str]) -> tuple[aiohttp.ClientResponse, bytes]:
-        options, seconds = dict(self._system.kwargs), self._patience.timeout
+        options, seconds = dict(self._system.kwargs), self._retry_policy.timeout
         # A range counts the bytes after any compression by the server.
         options["headers"] = {**options.get("headers", {}), "Accept-Encoding": "identity"} | headers
         options["timeout"] = aiohttp.ClientTimeout(sock_connect=seconds, sock_read=seconds)

@@ -13,7 +13,7 @@ import uproot
 from zvertex._base.errors import DataError, ZvertexError, import_extra
 from zvertex._base.urls import is_url, shown, without_secrets
 from zvertex._io.files.records import check_file
-from zvertex._io.files.retrying import Patience
+from zvertex._io.files.retrying import RetryPolicy
 from zvertex._io.files.root_file import RootFile
 from zvertex._io.files.storage import LocalStorage, Storage, UnreadableError, stamp_of
 from zvertex._io.files.trees import InputFile, unless_surprised
@@ -28,12 +28,12 @@ class Location:
     name: str  # as the user gave it
     place: str  # absolute, since a worker has its own working folder
     path: str = field(repr=False)
-    patience: Patience = field(repr=False)
+    retry_policy: RetryPolicy = field(repr=False)
 
     @staticmethod
-    def of(name: str, patience: Patience, label: str | None = None) -> "Location":
+    def of(name: str, retry_policy: RetryPolicy, label: str | None = None) -> "Location":
         path = name if is_url(name) else os.path.abspath(name)
-        return Location(label or shown(name), shown(path), path, patience)
+        return Location(label or shown(name), shown(path), path, retry_policy)
 
 
 class UnexplainedError(DataError):
@@ -91,7 +91,7 @@ def _opened(location: Location) -> InputFile:
     if is_url(location.path):
         from zvertex._io.files.remote import remote_storage
 
-        storage = remote_storage(location.path, location.patience)
+        storage = remote_storage(location.path, location.retry_policy)
     else:
         storage = LocalStorage(location.path)
     size, _recent.storage = storage.size, storage

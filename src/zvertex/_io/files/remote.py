@@ -17,7 +17,7 @@ import fsspec.asyn
 
 from zvertex._base.errors import DataError, ZvertexError, import_extra
 from zvertex._base.urls import without_secrets
-from zvertex._io.files.retrying import PassingError, Patience, pause, retrying
+from zvertex._io.files.retrying import RetryPolicy, TransientError, pause, retrying
 from zvertex._io.files.storage import Range, Storage, changed, damaged, truncated
 
 _EXTRAS = {"http": ("aiohttp", "http"), "root": ("fsspec_xrootd", "xrootd")}
@@ -33,15 +33,15 @@ _XROOTD_NOT_FOUND = re.compile(r"\[(3011|3016)\]")
 _XROOTD_FORBIDDEN = re.compile(r"\[(3010|3030)\]|Auth failed")
 
 
-def remote_storage(url: str, patience: Patience) -> Storage:
+def remote_storage(url: str, retry_policy: RetryPolicy) -> Storage:
     scheme = url.partition("://")[0].lower()
     if extra := _EXTRAS.get(scheme.removesuffix("s")):
         import_extra(*extra, f"Reading {scheme}:// URLs")
     if scheme in ("http", "https"):
         from zvertex._io.files.http import HttpStorage
 
-        return HttpStorage(url, patience)
-    return RemoteStorage(url, patience)
+        return HttpStorage(url, retry_policy)
+    return RemoteStorage(url, retry_policy)
 
 
 def _file_system(url: str, **options: Any) -> tuple[Any, str]:
@@ -55,10 +55,10 @@ def _file_system(url: str, **options: Any) -> tuple[Any, str]:
 
 @contextlib.contextmanager
 def classified(url: str) -> Iterator[None]:
-    """Turn whatever a file system raises into a PassingError or a DataError."""
+    """Turn whatever a file system raises into a TransientError or a DataError."""
     try:
         yield
-    except (PassingError, ZvertexError, MemoryError):
+    except (TransientError, ZvertexError, MemoryError):
         raise
     except Exception as error:  # every file system has its own
         text = without_secrets(" ".join(str(error).split()), url)[:200].rstrip(".")
@@ -67,7 +67,7 @@ def classified(url: str) -> Iterator[None]:
         if isinstance(error, PermissionError) or _XROOTD_FORBIDDEN.search(text):
             raise DataError(_FORBIDDEN.format(text)) from None
         if isinstance(error, TimeoutError):
-            raise PassingError("the server did not answer in time") from None
+            raise TransientError("the server did not answer in time") from None
         of_transport = any(
             k.__name__ in ("ClientConnectionError", "ClientPayloadError")
             for k in type(error).__mro__
@@ -76,15 +76,15 @@ def classified(url: str) -> Iterator[None]:
         if (of_transport or isinstance(error, OSError)) and not isinstance(
             error, ssl.CertificateError
         ):
-            raise PassingError(f"the transfer failed ({cause})") from None
+            raise TransientError(f"the transfer failed ({cause})") from None
         raise DataError(
             f"cannot reach it ({cause}), and it was not retried. Check the URL."
         ) from None
 
 
 class RemoteStorage(Storage):
-    def __init__(self, url: str, patience: Patience) -> None:
-        self.address, self._patience = url, patience
+    def __init__(self, url: str, retry_policy: RetryPolicy) -> None:
+        self.address, self._retry_policy = url, retry_policy
         self._size: int | None = None
         self._first: tuple[int, str] | None = None
         self._system: Any = None
@@ -102,11 +102,11 @@ class RemoteStorage(Storage):
                 with classified(self.address):
                     self._connect()
                     return _awaited(request())
-            except PassingError:
+            except TransientError:
                 self._on_failure()
                 raise
 
-        return retrying(attempt, self._patience)
+        return retrying(attempt, self._retry_policy)
 
     def _on_failure(self) -> None:
         self._system, self._has_failed = None, True
@@ -116,7 +116,7 @@ class RemoteStorage(Storage):
             call = getattr(self._system, f"_{name}")(self._path, *arguments)
         else:
             call = asyncio.to_thread(getattr(self._system, name), self._path, *arguments)
-        return await asyncio.wait_for(call, self._patience.timeout)
+        return await asyncio.wait_for(call, self._retry_policy.timeout)
 
     async def _ask_stamp(self) -> tuple[int, str]:
         self._system.invalidate_cache()
@@ -163,7 +163,7 @@ class RemoteStorage(Storage):
     async def _fetch_missing(self, pieces: list[Range], got: dict[Range, bytes]) -> None:
         async def fetch(start: int, stop: int) -> None:
             if len(data := await self._fetch(start, stop)) != stop - start:
-                raise PassingError(f"the server sent {len(data)} of {stop - start} bytes")
+                raise TransientError(f"the server sent {len(data)} of {stop - start} bytes")
             got[start, stop] = data
 
         missing = (fetch(*piece) for piece in pieces if piece not in got)
@@ -187,7 +187,7 @@ def check_status(status: int, retry_after: str) -> None:
         return
     answer = f"HTTP {status}"
     if status >= 500 or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
-        raise PassingError(f"the server answered {answer}", _seconds(retry_after))
+        raise TransientError(f"the server answered {answer}", _seconds(retry_after))
     if status in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
         raise DataError(_NOT_FOUND.replace("server,", f"server ({answer}),"))
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):

@@ -16,7 +16,7 @@ _this_thread = threading.local()
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     retries: int = DEFAULT_RETRIES
     timeout: float = DEFAULT_TIMEOUT  # seconds
 
@@ -25,7 +25,7 @@ class Patience:
         checks.number("timeout", self.timeout, above=0)
 
 
-class PassingError(Exception):
+class TransientError(Exception):
     """A failure that may be over soon. `wait` is how many seconds the server asks for."""
 
     def __init__(self, cause: str, wait: float = 0.0) -> None:
@@ -47,14 +47,14 @@ def pause(seconds: float) -> None:
         raise ZvertexError("The run was stopped.")
 
 
-def retrying(attempt: Callable[[], _Result], patience: Patience) -> _Result:
+def retrying(attempt: Callable[[], _Result], retry_policy: RetryPolicy) -> _Result:
     n_failed = 0
     while True:
         try:
             return attempt()
-        except PassingError as error:
+        except TransientError as error:
             cause, asked = str(error), error.wait
-        if n_failed == patience.retries:
+        if n_failed == retry_policy.retries:
             raise UnreachableError(
                 f"{cause}. That may pass, but outlasted {n_failed} "
                 f"retr{'y' if n_failed == 1 else 'ies'}. Run again with --resume, or raise "

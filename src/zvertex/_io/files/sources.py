@@ -15,7 +15,7 @@ from zvertex._base.errors import DataError, UsageError, warn
 from zvertex._base.outputs import PathLike
 from zvertex._base.text import read_json, read_text
 from zvertex._base.urls import is_url, shown, told_apart
-from zvertex._io.files.retrying import Patience, retrying
+from zvertex._io.files.retrying import RetryPolicy, retrying
 
 _EXAMPLE = '{"ttbar": {"files": {"a.root": "Events"}}}'
 
@@ -23,7 +23,7 @@ _ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
 _PARQUET_NAME = re.compile(r"[^._].*\.(parquet|pq)", re.DOTALL)
 
 
-class Member(NamedTuple):
+class FilesetEntry(NamedTuple):
     """coffea's filesets: files by dataset, each perhaps with its tree."""
 
     name: str
@@ -31,7 +31,7 @@ class Member(NamedTuple):
     dataset: str | None
 
 
-def members(fileset: Any, where: str) -> Iterator[Member]:
+def members(fileset: Any, where: str) -> Iterator[FilesetEntry]:
     if not isinstance(fileset, Mapping) or not fileset:
         raise DataError(f"{where} is not a fileset, or an empty one. One looks like {_EXAMPLE}.")
     if all(isinstance(tree, str) and not _is_path(tree) for tree in fileset.values()):
@@ -47,7 +47,7 @@ def _is_path(text: str) -> bool:
     return re.search(r"\.(root|parquet|pq)\b|://", text) is not None
 
 
-def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[Member]:
+def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[FilesetEntry]:
     files = [files] if isinstance(files, str | os.PathLike) and _is_path(str(files)) else files
     names = list(files) if isinstance(files, Mapping | list | tuple) else [None]
     for name in names:
@@ -64,7 +64,7 @@ def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[M
         joined = re.fullmatch(r"(.*\.root):([^:?]+)", path)  # "file.root:Events"
         if joined and not os.path.exists(path):
             path, own = joined[1], own or joined[2]
-        yield Member(path, own or tree, dataset)
+        yield FilesetEntry(path, own or tree, dataset)
 
 
 def _warn_of_steps(entry: Mapping[str, Any], name: Any) -> None:
@@ -79,10 +79,10 @@ def _warn_of_steps(entry: Mapping[str, Any], name: Any) -> None:
 class Sources:
     """A name that leads to no file stays in `files`, to be reported or skipped like a bad one."""
 
-    patience: Patience
+    retry_policy: RetryPolicy
     files: list[str] = field(default_factory=list, repr=False)  # URLs still have their secrets
     lists: list[str] = field(default_factory=list)  # those that were read, which are inputs too
-    members: dict[int, Member] = field(default_factory=dict, repr=False)  # of filesets, by place
+    members: dict[int, FilesetEntry] = field(default_factory=dict, repr=False)  # by place
 
     def tree_of(self, index: int) -> str | None:
         return self.members[index].tree if index in self.members else None
@@ -99,7 +99,7 @@ def is_pattern(name: str) -> bool:
     return any(character in name for character in "*?[")
 
 
-def expand(files: Files, patience: Patience | None = None) -> Sources:
+def expand(files: Files, retry_policy: RetryPolicy | None = None) -> Sources:
     """The files in the order given. A name that exists is taken literally, whatever it holds."""
     if isinstance(files, Sources):
         return files
@@ -115,7 +115,7 @@ def expand(files: Files, patience: Patience | None = None) -> Sources:
         raise UsageError(
             "Give the input as a path, a list of paths, a fileset or an awkward array."
         )
-    found = Sources(patience or Patience())
+    found = Sources(retry_policy or RetryPolicy())
     for name in names:
         if isinstance(name, Mapping):
             _add_fileset(name, None, found, ())
@@ -141,7 +141,7 @@ def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
     if name.startswith("file://"):
         name = unquote(name.removeprefix("file://"))
     if is_url(name):
-        found.files.extend(_remote(name, found.patience))
+        found.files.extend(_remote(name, found.retry_policy))
     elif name.lower().endswith(".json") and os.path.isfile(path := _without_at(name)):
         _note_list(path, found, open_lists)
         fileset = read_json(path, "fileset")
@@ -226,7 +226,7 @@ def _locate(name: str, list_folder: Path) -> str:
     return prefix + beside if os.path.exists(beside) or glob.glob(beside) else name
 
 
-def _remote(url: str, patience: Patience) -> list[str]:
+def _remote(url: str, retry_policy: RetryPolicy) -> list[str]:
     if "*" not in shown(url):
         return [url]
     import fsspec
@@ -241,7 +241,7 @@ def _remote(url: str, patience: Patience) -> list[str]:
             return sorted(system.unstrip_protocol(m) + mark + query for m in system.glob(pattern))
 
     try:
-        return retrying(listed, patience) or [url]
+        return retrying(listed, retry_policy) or [url]
     except DataError as error:
         raise DataError(
             f"{shown(url)}: cannot list it: {error} An @list needs no listing."

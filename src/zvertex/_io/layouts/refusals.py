@@ -24,10 +24,10 @@ def _near_miss(name: str, tree: Tree) -> str | None:
             needed = dict.fromkeys(b for text in texts for b in parse(text).branches())
             missing = [branch for branch in needed if branch not in tree]
             if len(missing) < len(needed) and (name in layout.trees or not missing):
-                doubt = f"lacks {', '.join(missing)}" if missing else "may have other units"
+                problem = f"lacks {', '.join(missing)}" if missing else "may have other units"
                 remedy = "" if missing else f"--layout {layout.name}, or "
                 return (
-                    f"{name} looks like layout {layout.name}, but {doubt}. Give {remedy}--z and "
+                    f"{name} looks like layout {layout.name}, but {problem}. Give {remedy}--z and "
                     "--pt with their units; zvertex inspect shows the likely branches."
                 )
     return None

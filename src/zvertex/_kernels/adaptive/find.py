@@ -16,7 +16,7 @@ from zvertex._kernels.adaptive.confidence import (
 )
 from zvertex._kernels.adaptive.features import N_FEATURES, describe
 from zvertex._kernels.adaptive.fit import count_members, fit_vertex
-from zvertex._kernels.adaptive.tracks import Pool, Settings, fill, peel, pool_of
+from zvertex._kernels.adaptive.tracks import KernelSettings, Pool, fill, peel, pool_of
 from zvertex._kernels.density import near
 from zvertex._kernels.fsmw.runs import RunSpace, run_space
 from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
@@ -44,7 +44,7 @@ def adaptive(
     z: Array,
     pt: Array,
     z_err: Array,
-    settings: Settings,
+    settings: KernelSettings,
     n_candidates: int,
     coefficients: Doubles,
     out: Doubles,
@@ -92,7 +92,7 @@ def adaptive(
 def _find_candidates(
     pool: Pool,
     n_tracks: int,
-    settings: Settings,
+    settings: KernelSettings,
     coefficients: Doubles,
     runs: RunSpace,
     shares: Doubles,
@@ -179,7 +179,7 @@ def _lone_score(n_members: float, n_others: float) -> float:
 
 
 @inlined_step
-def _crowd_score(z: Doubles, position: float, settings: Settings) -> float:
+def _crowd_score(z: Doubles, position: float, settings: KernelSettings) -> float:
     """The log odds of a place with more tracks than pile-up could give it, as in heavy ions.
 
     The learnt score takes the logarithm of their number, so a few hard fakes would outrank it.

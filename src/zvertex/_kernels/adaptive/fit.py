@@ -3,7 +3,7 @@
 import numpy as np
 
 from zvertex._jit import inlined_step, kernel, relaxed_step, step, whole
-from zvertex._kernels.adaptive.tracks import Settings, is_usable, variance_of
+from zvertex._kernels.adaptive.tracks import KernelSettings, is_usable, variance_of
 from zvertex._kernels.reductions import add_exactly
 from zvertex._types import Array, Doubles, Offsets
 
@@ -55,7 +55,7 @@ def _sums(
 
 @step
 def _chi2s(
-    z: Array, pt: Array, z_err: Array, settings: Settings, vertex: float, out: Doubles
+    z: Array, pt: Array, z_err: Array, settings: KernelSettings, vertex: float, out: Doubles
 ) -> None:
     """Of each track to the vertex; infinite for one that is unusable or out of reach."""
     for i in range(len(z)):
@@ -67,7 +67,7 @@ def _chi2s(
 
 @step
 def count_members(
-    z: Array, pt: Array, z_err: Array, settings: Settings, vertex: float, work: Doubles
+    z: Array, pt: Array, z_err: Array, settings: KernelSettings, vertex: float, work: Doubles
 ) -> tuple[int, float]:
     """Their number and their ΣpT²."""
     _chi2s(z, pt, z_err, settings, vertex, work)
@@ -88,7 +88,7 @@ def associate(
     z: Array,
     pt: Array,
     z_err: Array,
-    settings: Settings,
+    settings: KernelSettings,
     vertices: Doubles,
     out: Doubles,
 ) -> None:

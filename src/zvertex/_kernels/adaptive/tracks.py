@@ -10,7 +10,7 @@ from zvertex._kernels.sort import SortSpace, sort_pairs
 from zvertex._types import Array, Doubles
 
 
-class Settings(NamedTuple):
+class KernelSettings(NamedTuple):
     """docs/tuning.md describes these."""
 
     min_pt: float
@@ -44,12 +44,12 @@ def pool_of(size: int) -> Pool:
 
 
 @inlined_step
-def is_usable(z: float, pt: float, settings: Settings) -> bool:
+def is_usable(z: float, pt: float, settings: KernelSettings) -> bool:
     return (abs(z) < np.inf) & (pt > 0) & (pt >= settings.min_pt) & (pt < np.inf)
 
 
 @inlined_step
-def variance_of(error: float, pt: float, settings: Settings) -> float:
+def variance_of(error: float, pt: float, settings: KernelSettings) -> float:
     """From the track's error or, where it has no usable one, from the resolution model."""
     scattering = settings.resolution_scattering / pt
     modelled = settings.resolution_constant * settings.resolution_constant + scattering * scattering
@@ -59,7 +59,7 @@ def variance_of(error: float, pt: float, settings: Settings) -> float:
 
 @step
 def fill(
-    pool: Pool, z: Array, pt: Array, z_err: Array, settings: Settings, sorting: SortSpace
+    pool: Pool, z: Array, pt: Array, z_err: Array, settings: KernelSettings, sorting: SortSpace
 ) -> int:
     """Sort the usable tracks into the pool and return their number. `z_err` may be empty."""
     n = whole(0)
@@ -74,7 +74,7 @@ def fill(
 
 
 @step
-def _gather(pool: Pool, n: int, pt: Array, z_err: Array, settings: Settings) -> None:
+def _gather(pool: Pool, n: int, pt: Array, z_err: Array, settings: KernelSettings) -> None:
     for i in range(n):
         row = int(pool.rows[i])
         pool.pt[i], pool.variances[i] = pt[at(row)], z_err[at(row)] if len(z_err) else 0.0

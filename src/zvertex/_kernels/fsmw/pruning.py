@@ -31,7 +31,7 @@ class FirstRound(NamedTuple):
     """What the weight rule must know of an event of which it gets only some tracks."""
 
     needed: float  # the weight of a run; 0 if it gets all
-    doubt: float  # by how much the order of the tracks may have changed that
+    rounding: float  # by how much the order of the tracks may have changed that
     widest: float  # only narrower runs are sure to have all their tracks
 
 
@@ -85,7 +85,9 @@ def prune(
         slots[i] = np.int32(lesser(place, _FARTHEST_BIN)) & (n_slots - 1)
     needed = share * total
     first_round = FirstRound(needed, total * 2e-15 * (1 + len(z) / 256), width * _SURELY)
-    if is_odd or not (1e-30 < total < 1e30 and needed > 1e3 * first_round.doubt and needed > 1e-30):
+    if is_odd or not (
+        1e-30 < total < 1e30 and needed > 1e3 * first_round.rounding and needed > 1e-30
+    ):
         return 0, 0, first_round
 
     for slot in range(n_slots + 2):

@@ -43,7 +43,7 @@ def mode_by_weight(
             summed_total = np.inf if is_first else sums[m]
         needed = fraction * (sums[m] - sums[0]) * SLACK
         if is_pruned:
-            needed = given.needed - given.doubt
+            needed = given.needed - given.rounding
         elif m == 3 and run[1] - run[0] == run[2] - run[1]:
             both_or_neither = (sums[2] >= sums[0] + needed) == (sums[3] >= sums[1] + needed)
             if both_or_neither:  # then both pairs are candidates, and they tie
@@ -51,7 +51,7 @@ def mode_by_weight(
         n_tied, best = _shortest_runs(run, sums, needed, m - 1 + is_pruned, space), 0
         for i in range(n_tied if is_pruned else 0):
             start, stop = tied.starts[i], tied.stops[i]
-            is_light = sums[stop] - sums[start] < given.needed + given.doubt
+            is_light = sums[stop] - sums[start] < given.needed + given.rounding
             if is_light or run[stop - 1] - run[start] >= given.widest:
                 return np.nan
         if n_tied > 1 and not leftmost:

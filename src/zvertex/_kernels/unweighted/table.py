@@ -1,4 +1,4 @@
-"""The suite's kernels over many samples. Each is compiled when it is first called."""
+"""The unweighted kernels over many samples. Each is compiled when it is first called."""
 
 from zvertex._kernels.unweighted import intervals, moments, parametric, smoothed, windows
 from zvertex._kernels.unweighted.loop import over_samples

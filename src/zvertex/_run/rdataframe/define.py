@@ -17,13 +17,13 @@ from zvertex._arrays.events import Origin
 from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, FOR_THE_BEAM, QUANTITIES, Per
 from zvertex._base.errors import DataError, UsageError, ZvertexError, suggest, warn
 from zvertex._finders.config import ConfigLike
-from zvertex._finders.finder import Finder, unused_doubts
+from zvertex._finders.finder import Finder, unused_problems
 from zvertex._finders.method import OPTIONAL_COLUMNS
 from zvertex._finders.one_event import row_of
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
 from zvertex._io.layouts.request import Request
-from zvertex._run.rdataframe.native import Outputs, function_of, outputs_of
+from zvertex._run.rdataframe.native import OutputColumns, function_of, outputs_of
 from zvertex._run.rdataframe.sanity import watch
 
 _WHOLE = ("char", "short", "int", "long", "long long")
@@ -44,7 +44,7 @@ _LIST_TYPES = {f"{k}<{number}>": f"{v}<{number}>" for k, v in _LISTS.items() for
 
 
 @dataclass(frozen=True)
-class Input:
+class InputColumn:
     column: str
     cpp_type: str
 
@@ -62,7 +62,7 @@ def check_free(frame: Any, names: list[str]) -> None:
         raise UsageError(f"The frame has a column {taken[0]} already. Choose another prefix.")
 
 
-def input_of(frame: Any, quantity: str, column: object) -> Input:
+def input_of(frame: Any, quantity: str, column: object) -> InputColumn:
     per_track = QUANTITIES[quantity].per is Per.TRACK
     if not isinstance(column, str):
         raise UsageError(
@@ -78,9 +78,9 @@ def input_of(frame: Any, quantity: str, column: object) -> Input:
         raise UsageError(f"{quantity}={column!r} is not a column of the frame.{hint}")
     kind = str(frame.GetColumnType(column))
     if per_track and kind in _LIST_TYPES:
-        return Input(column, _LIST_TYPES[kind])
+        return InputColumn(column, _LIST_TYPES[kind])
     if not per_track and kind in _NUMBERS:
-        return Input(column, kind)
+        return InputColumn(column, kind)
     wanted = "an RVec, std::vector or array of numbers" if per_track else "one number per event"
     raise DataError(
         f"{quantity}={column!r} has the type {kind!r}, but must be {wanted}. Name or Define a "
@@ -141,8 +141,8 @@ def define(
         for name in FOR_FINDERS
         if arguments[name] is not None or name in ESSENTIAL
     }
-    for doubt in unused_doubts(finder, given):
-        warn(doubt.text)
+    for problem in unused_problems(finder, given):
+        warn(problem.text)
     used = {name: v for name, v in given.items() if name in (*ESSENTIAL, *finder.reads)}
     outputs = outputs_of(finder, extras)
     wanted = [
@@ -158,7 +158,7 @@ def define(
     watch(plan, finder, tuple(used), origin)
     # ROOT leaves a column named "rdf..._" out of Snapshot, AsNumpy and the like.
     cpp, hidden = _cpp(), f"rdfzvertex_{prefix}_"
-    kinds = ",".join(source.cpp_type for source in used.values() if isinstance(source, Input))
+    kinds = ",".join(source.cpp_type for source in used.values() if isinstance(source, InputColumn))
     frame = cpp.DefineFound[kinds](frame, hidden, plan)
     for output in wanted:
         kind = "int" if output.is_integer else "double"
@@ -181,20 +181,22 @@ def _scale(quantity: str, origin: Origin) -> float:
     return float(origin.length_scale**length * MOMENTUM_UNITS[origin.momentum_unit] ** momentum)
 
 
-def _checked(frame: Any, quantity: str, value: object) -> Input | float:
+def _checked(frame: Any, quantity: str, value: object) -> InputColumn | float:
     if QUANTITIES[quantity].per is Per.EVENT and isinstance(value, Real):
         return float(value)
     return input_of(frame, quantity, value)
 
 
-def _plan(prefix: str, used: Mapping[str, Input | float], origin: Origin, outputs: Outputs) -> Any:
+def _plan(
+    prefix: str, used: Mapping[str, InputColumn | float], origin: Origin, outputs: OutputColumns
+) -> Any:
     plan = _cpp().Plan()
     plan.prefix, plan.nNumbers, plan.nLists = prefix, outputs.n_numbers, outputs.n_lists
     for name in FOR_FINDERS:
         source, scale = used.get(name), _scale(name, origin)
         plan.lengths.push_back(int(QUANTITIES[name].per is Per.EVENT))
         plan.constants.push_back(source * scale if isinstance(source, float) else math.nan)
-        if isinstance(source, Input):
+        if isinstance(source, InputColumn):
             plan.names.push_back(source.column)
             plan.rows.push_back(row_of(name))
             plan.scales.push_back(scale)

@@ -30,7 +30,7 @@ _FUNCTIONS: dict[tuple[str, bool], Any] = {}
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputColumn:
     """One column. `place` is in the function's numbers or, if it has a `length`, in its lists."""
 
     name: str
@@ -40,8 +40,8 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Outputs:
-    columns: tuple[Output, ...]
+class OutputColumns:
+    columns: tuple[OutputColumn, ...]
     n_numbers: int
     n_lists: int
 
@@ -50,22 +50,24 @@ class Outputs:
 _N_GIVEN, _N_RECORDS, _STATUS, _N_USABLE, _OWN = range(5)
 
 
-def outputs_of(finder: Finder, extras: Collection[str]) -> Outputs:
+def outputs_of(finder: Finder, extras: Collection[str]) -> OutputColumns:
     """The names and types are those that the method gives for no events."""
     method = finder.entry
     nothing = Tracks(np.zeros(1, np.int64), np.empty(0), np.empty(0))
     found = finder(nothing, 1, method.extras if extras else ())
     places = {"status": _STATUS, "n_tracks": _N_USABLE}
     places |= {name: _OWN + at for at, name in enumerate(finder.numbers)}
-    columns = [Output(name, places[name], found[name].dtype.kind == "i") for name in finder.columns]
+    columns = [
+        OutputColumn(name, places[name], found[name].dtype.kind == "i") for name in finder.columns
+    ]
     lists = {name: values for name, values in found.items() if isinstance(values, Lists)}
     for at, (name, values) in enumerate(lists.items()):
         extra, _, field = name.partition(".")
         if extra in extras:
             spelt = f"{EXTRAS[extra].stem}_{field}" if field else name
             is_integer = values.values.dtype.kind == "i"
-            columns.append(Output(spelt, at, is_integer, _N_RECORDS if field else _N_GIVEN))
-    return Outputs(tuple(columns), _OWN + len(finder.numbers), len(lists))
+            columns.append(OutputColumn(spelt, at, is_integer, _N_RECORDS if field else _N_GIVEN))
+    return OutputColumns(tuple(columns), _OWN + len(finder.numbers), len(lists))
 
 
 def function_of(finder: Finder, has_beam: bool) -> Any:

@@ -18,7 +18,7 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import ZvertexWarning, users_frame
 from zvertex._finders.finder import Finder
 from zvertex._finders.one_event import row_of
-from zvertex._sanity.tracks import Glance, track_doubts
+from zvertex._sanity.tracks import TrackSummary, track_problems
 
 _OPTIONS = {"z": "length_unit", "pT": "momentum_unit"}  # by the topic that each may mend
 
@@ -51,9 +51,9 @@ def _look(key: int) -> int:
     columns = {name: np.array(sample.rows[row_of(name)]) for name in watched.quantities}
     tracks = Tracks(offsets_of(np.array(sample.counts).astype(np.int64)), **columns)
     with np.errstate(all="ignore"):
-        doubts = track_doubts(Glance(tracks), watched.origin)
-        doubts += finder.doubts(tracks, watched.origin)
-    for topic, text in doubts:
+        problems = track_problems(TrackSummary(tracks), watched.origin)
+        problems += finder.problems(tracks, watched.origin)
+    for topic, text in problems:
         remedy = f" Or give define the right {_OPTIONS[topic]}." if topic in _OPTIONS else ""
         warnings.warn_explicit(text + remedy, ZvertexWarning, *watched.place, watched.module)
     return 0
