@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, EXPECTED, metadata, vertices
+from helpers import DATA, EXPECTED, metadata, python, vertices
 
 import zvertex
 from zvertex._cli.main import build_parser
@@ -51,6 +51,19 @@ def public_surface():
 
 def test_the_public_surface_is_the_pinned_one():
     assert set(public_surface()) == set((EXPECTED / "public_api.txt").read_text().splitlines())
+
+
+def test_the_names_in_pickles_of_earlier_releases_are_found():
+    """In a new interpreter, where the first of them is also what imports the package."""
+    code = """
+import pickle, sys
+for path in sys.argv[1:]:
+    print(pickle.loads("c{}\\n{}\\n.".format(*path.rsplit(".", 1)).encode()).__name__)
+"""
+    paths = (EXPECTED / "pickled_names.txt").read_text().split()
+    found = dict(zip(paths, python("-c", code, *paths).stdout.split(), strict=True))
+    renamed = {name for path, name in found.items() if not path.endswith(f".{name}")}
+    assert renamed == {"ConfidenceBins", "EfficiencySums", "EventDisplay", "Invocation"}
 
 
 def test_settings_of_format_1_open_whole():

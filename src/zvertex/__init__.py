@@ -6,8 +6,11 @@ Lengths are in mm and momenta in GeV.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from zvertex import _old_paths
 from zvertex._base.errors import DataError, UsageError, ZvertexError, ZvertexWarning
 from zvertex._version import __version__
+
+_old_paths.register()
 
 # Names are loaded on first use, so that `zvertex --help` need not wait for numba and uproot.
 _HOMES = {
