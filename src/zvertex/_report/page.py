@@ -1,26 +1,22 @@
 """One page with what a comparison comes to, and its scores, distributions, scans and events."""
 
-import base64
 import contextlib
-import io
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
 
 from zvertex import plot
-from zvertex._base.errors import UsageError, printable
-from zvertex._base.figures import new_figure, require_plotting
-from zvertex._base.outputs import PathLike, check_output, write_text
+from zvertex._base.errors import UsageError
+from zvertex._base.figures import require_plotting
+from zvertex._base.outputs import PathLike, check_output
 from zvertex._evaluate.compare.result import Comparison, EventDisplay, check_comparison
+from zvertex._report import html
 from zvertex._report.command import SETTINGS_FILE, command_for
 from zvertex._report.conclusion import findings, headline, ranked_methods
-from zvertex._version import __version__
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LISTED_INPUTS = 20
 
 
@@ -29,9 +25,6 @@ def write_report(comparison: Comparison, path: PathLike, *, force: bool = False)
     check_comparison(comparison)
     require_plotting("The report")
     check_output(path, force=force, inputs=[source["path"] for source in comparison.inputs])
-    style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
-    names = [Path(source["path"]).name for source in comparison.inputs] or ["events in memory"]
-    subject = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
     shown = _shown(comparison)
     sections = {
         "Conclusion": _conclusion(comparison),
@@ -43,41 +36,8 @@ def write_report(comparison: Comparison, path: PathLike, *, force: bool = False)
         "Events": "".join(_display(comparison, each, shown) for each in comparison._displays),
         "Inputs and settings": _provenance(comparison),
     }
-    body = "".join(f"<h2>{title}</h2>\n{html}\n" for title, html in sections.items() if html)
-    page = f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>Signal vertices: {_text(subject)}</title><style>{style}</style></head>
-<body><h1>Signal-vertex finders compared</h1>
-<p class="quiet">{_text(subject)} · zvertex {__version__}</p>
-{body}</body></html>
-"""
-    write_text(path, page, force=force)
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
-
-
-def _prose(text: str) -> str:
-    return _text(text).replace(" ± ", "&nbsp;±&nbsp;")
-
-
-def _figure(
-    draw: Callable[..., object], caption: str, size: tuple[float, float] = (5.6, 3.7)
-) -> str:
-    figure, picture = new_figure(*size), io.BytesIO()
-    draw(ax=figure.add_subplot())
-    figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    text = _text(caption)
-    return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
-
-
-def _grid(figures: Iterable[str]) -> str:
-    html = "".join(figures)
-    return html and f'<div class="grid">{html}</div>'
+    subject = html.subject_of(source["path"] for source in comparison.inputs)
+    html.write_page(path, "Signal-vertex finders compared", subject, sections, force=force)
 
 
 def _shown(comparison: Comparison) -> list[str]:
@@ -91,22 +51,20 @@ def _shown(comparison: Comparison) -> list[str]:
 
 def _conclusion(comparison: Comparison) -> str:
     best = ranked_methods(comparison)[0]
-    items = "".join(f"<li>{_prose(finding)}</li>" for finding in findings(comparison))
-    html = f'<p class="verdict">{_prose(headline(comparison))}</p>' + (
-        items and f"<ul>{items}</ul>"
-    )
+    items = html.bullets(findings(comparison))
+    page = html.paragraph(headline(comparison), "verdict") + items
     if comparison.scores[best].efficiency > 0:
         command = command_for(comparison, best)
         # A browser would break lines inside the flags.
-        words = re.sub(r"\S+", r"<span>\g<0></span>", _text(command.text))
-        html += f"<p>To run {best} as it ran here:</p><pre>{words}</pre>"
+        words = re.sub(r"\S+", r"<span>\g<0></span>", html.text(command.text))
+        page += f"<p>To run {best} as it ran here:</p><pre>{words}</pre>"
         if command.settings:
-            html += (
+            page += (
                 f"<details><summary>Save this as {SETTINGS_FILE} first, or name the settings file "
-                f"that holds it.</summary><pre>{_text(command.settings)}</pre></details>"
+                f"that holds it.</summary><pre>{html.text(command.settings)}</pre></details>"
             )
     note = "Differences are paired, event by event. Significant is over 3σ in McNemar's test."
-    return html + (items and f'<p class="quiet">{note}</p>')
+    return page + (items and html.paragraph(note, "quiet"))
 
 
 def _distributions(comparison: Comparison, shown: list[str]) -> str:
@@ -122,18 +80,20 @@ def _distributions(comparison: Comparison, shown: list[str]) -> str:
             plot.efficiency_by_window
         ),
     }
-    return _grid(_figure(partial(f, comparison, methods=shown), text) for text, f in plots.items())
+    return html.grid(
+        html.figure(partial(f, comparison, methods=shown), text) for text, f in plots.items()
+    )
 
 
 def _claims(comparison: Comparison, shown: list[str]) -> str:
     figures = []
     if comparison._pulls:
         caption = "Pulls of the right vertices. A width above 1 means that z_err is too small."
-        figures.append(_figure(partial(plot.pulls, comparison, methods=shown), caption))
+        figures.append(html.figure(partial(plot.pulls, comparison, methods=shown), caption))
     if comparison._calibrations:
         caption = "Calibration of confidence. Below the diagonal, a method is too sure of itself."
-        figures.append(_figure(partial(plot.calibration, comparison, methods=shown), caption))
-    return _grid(figures)
+        figures.append(html.figure(partial(plot.calibration, comparison, methods=shown), caption))
+    return html.grid(figures)
 
 
 def _all_vertices(comparison: Comparison, shown: list[str]) -> str:
@@ -143,8 +103,8 @@ def _all_vertices(comparison: Comparison, shown: list[str]) -> str:
         "core_resolution": "The resolution of the paired vertices",
     }
     variables = {"pileup": "pile-up", "neighbour": "the distance between true neighbours"}
-    return _grid(
-        _figure(
+    return html.grid(
+        html.figure(
             partial(plot.all_vertices, comparison, score, against=against, methods=shown),
             f"{subject}, against {variable}.",
             (5.6, 3.2),
@@ -163,7 +123,7 @@ def _tuning(comparison: Comparison) -> str:
         for parameter in curves if isinstance(curves, Mapping) else ():
             with contextlib.suppress(UsageError):  # the record may have been edited by hand
                 draw = partial(plot.tuning_curve, comparison.config, method, parameter)
-                figures.append(_figure(draw, f"Scan of {parameter} for {method}.", (4.0, 2.9)))
+                figures.append(html.figure(draw, f"Scan of {parameter} for {method}.", (4.0, 2.9)))
     if not figures:
         return "<p>No scans to show. Run zvertex tune, and give its file with --config.</p>"
     return (
@@ -192,10 +152,14 @@ def _display(comparison: Comparison, display: EventDisplay, shown: list[str]) ->
     others = ", ".join(f"{n} {z:.3f}" for n, z in display.found.items() if n not in found)
     title = f"{Path(display.source).name}, entry {display.entry}: {leader} {verdict}"
     return (
-        f"<h3>{_text(title)}</h3>"
-        f'<div class="grid">{_figure(draw, whole, size)}'
-        f"{_figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', size)}</div>"
-        + (f'<p class="quiet">Truth {display.truth:.3f} mm; {_text(others)}.</p>' if others else "")
+        f"<h3>{html.text(title)}</h3>"
+        f'<div class="grid">{html.figure(draw, whole, size)}'
+        f"{html.figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', size)}</div>"
+        + (
+            f'<p class="quiet">Truth {display.truth:.3f} mm; {html.text(others)}.</p>'
+            if others
+            else ""
+        )
     )
 
 
@@ -209,10 +173,7 @@ def _provenance(comparison: Comparison) -> str:
         for name in comparison.scores
         if name not in comparison.differences
     ]
-    return "".join(
-        f'<ul class="quiet">{"".join(f"<li>{_text(line)}</li>" for line in lines)}</ul>'
-        for lines in (read + skipped, settings)
-    )
+    return html.bullets(read + skipped, "quiet") + html.bullets(settings, "quiet")
 
 
 def _describe_input(source: Mapping[str, Any]) -> str:
