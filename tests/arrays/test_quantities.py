@@ -19,10 +19,10 @@ def test_a_row_is_read_cut_converted_and_shown(toy, cli, name):
     path = write_tree("in.root", {"a": toy.z, "b": toy.pt, "given": given})
     options = {"z": "a", "pt": "b", name: "given", "length_unit": "cm", "momentum_unit": "TeV"}
     with pytest.warns(zvertex.ZvertexWarning, match="looks like"):
-        events = zvertex.read(path, cut="b > 1.5", **options)
-    length, momentum = quantity.unit.value
+        events = zvertex.read(path, cut="b > 1.5", time_unit="ps", **options)
+    length, momentum, time = quantity.unit.value
     expected = ak.values_astype(given[kept] if quantity.per is Per.TRACK else given, np.float64)
-    assert_close(events[name], expected * 10**length * 1000**momentum)
+    assert_close(events[name], expected * 10**length * 1000**momentum / 1000**time)
     shown = cli("inspect", path, "--z", "a", "--pt", "b", quantity.flag, "given").out
     assert [name, "given"] in [line.split() for line in shown.splitlines()]
 

@@ -46,3 +46,22 @@ def test_the_documented_model():
 
 def test_bad_arguments(cli):
     assert "pileup must be" in cli("simulate", "-o", "toy.root", "--pileup", -1, status=2).err
+
+
+def test_time_is_added_and_changes_nothing_else(cli):
+    cli("simulate", "-o", "toy.root", "--events", 300, "--time")
+    plain, timed = zvertex.simulate(300), zvertex.simulate(300, time=True)
+    stored = zvertex.read("toy.root")
+    assert all(ak.array_equal(plain[name], timed[name]) for name in plain.fields)
+    for name in ("t", "t_err", "path_length", "true_t", "true_vertex_t"):
+        assert ak.array_equal(stored[name], timed[name], dtype_exact=False, equal_nan=True)
+    assert ak.all(timed.true_vertex_t[:, 0] == timed.true_t)
+
+
+def test_the_documented_times():
+    alone = zvertex.simulate(3000, pileup=0, fakes=0, time=True)
+    late, p = (ak.to_numpy(ak.flatten(x)) for x in (alone.t - alone.true_t, alone.pt))
+    assert np.std(alone.true_t) == pytest.approx(0.18, rel=0.05)
+    assert np.mean(np.isnan(late)) == pytest.approx(0.15, abs=0.01)
+    assert 1.4826 * np.nanmedian(abs(late[p > 10])) == pytest.approx(0.037, rel=0.05)
+    assert np.nanmean(late[p < 1.2]) > 0.08

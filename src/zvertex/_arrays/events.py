@@ -28,7 +28,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class Origin:
-    """The units that a file was read in. Arrays are mm and GeV, and have no options to mend."""
+    """The units that a file was read in. Arrays are mm, GeV and ns, and have no options."""
 
     is_file: bool = False
     length_unit: str = "mm"
@@ -36,6 +36,7 @@ class Origin:
     length_scale: float = 1.0
     length_is_known: bool = False
     has_fitted_beam: bool = False  # the beam that its events come with is from a sample of them
+    time_unit: str = "ns"
 
 
 ARRAYS = Origin()

@@ -16,12 +16,13 @@ class Per(Enum):
 
 
 class Unit(Enum):
-    """The powers of length and of momentum."""
+    """The powers of length, of momentum and of time."""
 
-    NONE = (0, 0)
-    LENGTH = (1, 0)
-    AREA = (2, 0)
-    MOMENTUM = (0, 1)
+    NONE = (0, 0, 0)
+    LENGTH = (1, 0, 0)
+    AREA = (2, 0, 0)
+    MOMENTUM = (0, 1, 0)
+    TIME = (0, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,9 @@ _ROWS = (
     ),
     Quantity("cov_d0_z0", Per.TRACK, Unit.AREA, "the covariance of d0 and z"),
     Quantity("charge", Per.TRACK, Unit.NONE, "track charge"),
+    Quantity("t", Per.TRACK, Unit.TIME, "track time at the perigee if it is a pion, or nan"),
+    Quantity("t_err", Per.TRACK, Unit.TIME, "its error"),
+    Quantity("path_length", Per.TRACK, Unit.LENGTH, "the track's length up to the timing layer"),
     Quantity("hint_z", Per.EVENT, Unit.LENGTH, "an outside estimate of the signal's z, or nan"),
     Quantity(
         "hint_z_err", Per.EVENT, Unit.LENGTH, "its error, in the file's unit like all lengths"
@@ -96,15 +100,18 @@ _ROWS = (
         "the true z of the signal vertex",
         (r"(true|truth|gen|mc|sim).*(vtx|vert|pv).*z$", r"(true|truth)_?z$|z_?(true|truth)$"),
     ),
+    Quantity("true_t", Per.SCORE, Unit.TIME, "the true time of the signal vertex"),
     Quantity(
         "weight", Per.SCORE, Unit.NONE, "the event's weight in compare and tune; may be negative"
     ),
     Quantity("true_vertex_z", Per.VERTEX, Unit.LENGTH, "the true z of every collision"),
+    Quantity("true_vertex_t", Per.VERTEX, Unit.TIME, "the true time of each"),
     Quantity("true_vertex_n_tracks", Per.VERTEX, Unit.NONE, "the number of tracks of each"),
     Quantity("own_vertex_z", Per.VERTEX, Unit.LENGTH, "every vertex that the experiment found"),
 )
 QUANTITIES = {row.name: row for row in _ROWS}
 ESSENTIAL = ("z", "pt")
+TIMING = ("t", "t_err", "path_length")
 
 
 def names_per(*kinds: Per) -> tuple[str, ...]:

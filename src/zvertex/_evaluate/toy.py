@@ -7,8 +7,10 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from zvertex._arrays.quantities import Per, names_per
 from zvertex._base import checks
 from zvertex._base.display import progress_bar
+from zvertex._base.errors import UsageError
 from zvertex._types import Doubles
 from zvertex._version import __version__
 
@@ -18,8 +20,11 @@ _MIN_PT = 0.9  # GeV
 _PILEUP_TRACKS, _UNDERLYING_TRACKS, _HARD_TRACKS = 5.5, 14.0, 8.0  # means per vertex
 _TAIL_SHARE, _TAIL_WIDTH = 0.05, 4.0
 _FAKE_D0 = 1.0  # mm
-_TRACK_FIELDS = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
-_VERTEX_FIELDS = ("true_vertex_z", "true_vertex_n_tracks")
+_BEAM_DURATION, _TIME_ERROR, _WRONG_TIME = 0.18, 0.035, 0.3  # ns
+_TIMED_SHARE, _WRONG_SHARE = 0.85, 0.05
+_MASSES, _MASS_SHARES = (0.13957, 0.49368, 0.93827), (0.75, 0.15, 0.1)  # pions, kaons, protons
+_LAYER_RADIUS, _LAYER_Z = 1160.0, 3000.0  # mm
+_LIGHT = 299.792458  # mm/ns
 
 
 @dataclass(frozen=True)
@@ -28,12 +33,15 @@ class Toy:
     pileup: float
     fakes: float
     seed: int
+    time: bool = False
 
     def __post_init__(self) -> None:
         checks.integer("The number of events", self.n_events, at_least=0)
         checks.number("pileup", self.pileup, at_least=0, at_most=100_000)
         checks.number("fakes", self.fakes, at_least=0, at_most=100_000)
         checks.integer("seed", self.seed, at_least=0)
+        if not isinstance(self.time, bool | np.bool_):
+            raise UsageError(f"time must be True or False, not {self.time!r}.")
 
     def record(self) -> dict[str, Any]:
         return {"zvertex_version": __version__, "toy": asdict(self)}
@@ -81,17 +89,41 @@ class Toy:
         counts = np.bincount(owners, minlength=n)
         lists = {"z": z, "pt": pt, "z_err": error, "eta": eta}
         lists |= _transverse(random, pt, eta, widths, len(fake))
+        # Drawn last, so that all else is the same with and without time.
+        signal_t, pileup_t, fake_t = (
+            random.normal(0, _BEAM_DURATION, len(each)) for each in (truth, vertices, fake)
+        )
+        if self.time:
+            starts = [np.repeat(pileup_t, in_pileup), signal_t[underlying], signal_t[hard], fake_t]
+            lists |= _timing(random, np.concatenate(starts), pt, eta)
         fields = {k: ak.unflatten(v[order].astype(np.float32), counts) for k, v in lists.items()}
 
         by_event = np.argsort(np.concatenate([events, vertex_owners]), kind="stable")
         in_signal = np.bincount(underlying, minlength=n) + np.bincount(hard, minlength=n)
-        true_z = np.concatenate([truth, vertices]).astype(np.float32)
-        n_tracks = np.concatenate([in_signal, in_pileup]).astype(np.int32)
-        for name, values in zip(_VERTEX_FIELDS, (true_z, n_tracks), strict=True):
-            fields[name] = ak.unflatten(values[by_event], 1 + n_pileup)
-        return ak.zip(
-            fields | {"truth": truth, "n_pileup": n_pileup.astype(np.int32)}, depth_limit=1
-        )
+        collisions: dict[str, Any] = {
+            "true_vertex_z": np.concatenate([truth, vertices]).astype(np.float32),
+            "true_vertex_n_tracks": np.concatenate([in_signal, in_pileup]).astype(np.int32),
+        }
+        numbers = {"truth": truth, "n_pileup": n_pileup.astype(np.int32)}
+        if self.time:
+            collisions["true_vertex_t"] = np.concatenate([signal_t, pileup_t]).astype(np.float32)
+            numbers["true_t"] = signal_t.astype(np.float32)
+        fields |= {k: ak.unflatten(v[by_event], 1 + n_pileup) for k, v in collisions.items()}
+        return ak.zip(fields | numbers, depth_limit=1)
+
+
+def _timing(
+    random: np.random.Generator, start: Doubles, pt: Doubles, eta: Doubles
+) -> dict[str, Doubles]:
+    """Tracks fly straight to a cylinder, and are traced back as if all were pions."""
+    n, p = len(pt), pt * np.cosh(eta)
+    path = np.cosh(eta) / np.maximum(np.sinh(abs(eta)) / _LAYER_Z, 1 / _LAYER_RADIUS)
+    mass = random.choice(_MASSES, n, p=_MASS_SHARES)
+    late = path / _LIGHT * (np.hypot(1, mass / p) - np.hypot(1, _MASSES[0] / p))
+    t = start + late + random.normal(0, _TIME_ERROR, n)
+    t = np.where(random.random(n) < _WRONG_SHARE, random.normal(0, _WRONG_TIME, n), t)
+    missing = np.where(random.random(n) < _TIMED_SHARE, 0.0, np.nan)
+    return {"t": t + missing, "t_err": _TIME_ERROR + missing, "path_length": path + missing}
 
 
 def _transverse(
@@ -116,16 +148,20 @@ def _spectrum(random: np.random.Generator, n: int, scale: float, slope: float) -
     return np.minimum(_MIN_PT + scale * random.pareto(slope, n), 2000.0)
 
 
-def simulate(n_events: int, *, pileup: float = 20, fakes: float = 0.5, seed: int = 0) -> Any:
+def simulate(
+    n_events: int, *, pileup: float = 20, fakes: float = 0.5, seed: int = 0, time: bool = False
+) -> Any:
     """Toy events, with the numbers `truth` and `n_pileup`.
 
     Tracks have `z`, `pt`, `z_err`, `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0` and `charge`.
     `true_vertex_z` and `true_vertex_n_tracks` list every collision, the signal first.
+    With `time`, tracks also have `t`, `t_err` (ns) and `path_length` (mm), NaN where there is no
+    time, and the truths are `true_t` and `true_vertex_t`.
 
     `pileup` and `fakes` are the mean numbers of other collisions and of fake tracks per event. The
     same arguments give the same events.
     """
-    return ak.to_packed(ak.concatenate(list(Toy(n_events, pileup, fakes, seed).blocks())))
+    return ak.to_packed(ak.concatenate(list(Toy(n_events, pileup, fakes, seed, time).blocks())))
 
 
 def flat_blocks(toy: Toy, *, progress: bool) -> Iterator[dict[str, Any]]:
@@ -137,8 +173,13 @@ def flat_blocks(toy: Toy, *, progress: bool) -> Iterator[dict[str, Any]]:
                 "event": np.arange(first, first + len(block)),
                 "true_z": ak.to_numpy(block.truth),
                 "n_pileup": ak.to_numpy(block.n_pileup),
-                **{f"track_{name}": ak.to_packed(block[name]) for name in _TRACK_FIELDS},
-                **{name: ak.to_packed(block[name]) for name in _VERTEX_FIELDS},
+                **({"true_t": ak.to_numpy(block.true_t)} if toy.time else {}),
+                **{
+                    prefix + name: ak.to_packed(block[name])
+                    for prefix, per in (("track_", Per.TRACK), ("", Per.VERTEX))
+                    for name in names_per(per)
+                    if name in block.fields
+                },
             }
             first += len(block)
             advance(len(block))

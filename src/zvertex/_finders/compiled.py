@@ -31,8 +31,9 @@ def compile_finder(
 ) -> Callable[..., Vertex]:
     """A function `(z, pt, z_err=None, ...)` of one event, for event loops. Make it outside them.
 
-    It takes the quantities of `find`: `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0` and `charge` of the
-    tracks, and `hint_z`, `hint_z_err`, `beam_x`, `beam_y`, `beam_slope_x` and `beam_slope_y`.
+    It takes the quantities of `find`: `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0`, `charge`, `t`,
+    `t_err` and `path_length` of the tracks, and `hint_z`, `hint_z_err`, `beam_x`, `beam_y`,
+    `beam_slope_x` and `beam_slope_y`.
 
     It returns a named tuple of `z`, `z_err` and `confidence`, the last two NaN if the method has
     none. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
@@ -145,10 +146,13 @@ def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _Be
         beam_y: Any = None,
         beam_slope_x: Any = None,
         beam_slope_y: Any = None,
+        t: Any = None,
+        t_err: Any = None,
+        path_length: Any = None,
     ) -> Vertex:
         # In the order of the table of quantities. No result here depends on the origin.
         event = table_of(
-            (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge),
+            (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length),
             (hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, None, None),
         )
         numbers, no_lists = np.empty(n_numbers), np.empty((0, 0))

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from zvertex._arrays.events import Events, Needs
-from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per
+from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per, Unit
 from zvertex._base.display import Table
 from zvertex._base.errors import DataError, printable
 from zvertex._io.expressions.resolve import expression
@@ -70,6 +70,8 @@ def _as_layout(file: InputFile, request: Request, asked: Request) -> str:
     if selection.event:
         options["event"] = ",".join(selection.event)
     options |= {"length_unit": selection.length_unit, "momentum_unit": selection.momentum_unit}
+    if any(QUANTITIES[name].unit is Unit.TIME for name in selection.expressions):
+        options["time_unit"] = selection.time_unit
     absent = {name: row.help for name, row in QUANTITIES.items() if name not in options}
     units = ("length_unit", "momentum_unit")
     guessed = [unit for unit in units if request.get(unit) != asked.get(unit)]

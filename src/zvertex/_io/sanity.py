@@ -47,6 +47,7 @@ def _overruled(selection: Selection, request: Request) -> list[Problem]:
     cases = (
         ("lengths", "z", selection.length_unit, layout.length_unit),
         ("momenta", "pt", selection.momentum_unit, layout.momentum_unit),
+        ("times", "t", selection.time_unit, layout.time_unit),
     )
     text = "{} are read as {} as you asked, but layout {} has them in {}."
     return [

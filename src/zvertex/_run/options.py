@@ -88,6 +88,9 @@ class Options(TypedDict, total=False):
     d0_err: str | None
     cov_d0_z0: str | None
     charge: str | None
+    t: str | None
+    t_err: str | None
+    path_length: str | None
     hint_z: str | float | None
     hint_z_err: str | float | None
     beam_x: str | float | None
@@ -97,14 +100,17 @@ class Options(TypedDict, total=False):
     origin_x: str | float | None
     origin_y: str | float | None
     truth: str | None
+    true_t: str | None
     weight: str | None
     true_vertex_z: str | None
+    true_vertex_t: str | None
     true_vertex_n_tracks: str | None
     own_vertex_z: str | None
     cut: str | Sequence[str] | None
     event: str | None
     length_unit: str | None
     momentum_unit: str | None
+    time_unit: str | None
 
     workers: int | None
     scheduler: str | None

@@ -10,6 +10,7 @@ _FLAT = Layout(
         **{name: f"track_{name}" for name in names_per(Per.TRACK)},
         **{name: name for name in names_per(Per.EVENT, Per.VERTEX)},
         "truth": "true_z",
+        "true_t": "true_t",
         "own_vertex": "amvf_z",
         "own_vertex_z": "amvf_vertex_z",
     },

@@ -11,7 +11,7 @@ from zvertex._arrays.quantities import QUANTITIES, Per, flag_of
 from zvertex._base import checks
 from zvertex._base.errors import UsageError
 from zvertex._io.layouts.known import LAYOUTS
-from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
+from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS, TIME_UNITS
 from zvertex._io.layouts.own import read_layout
 
 # Each input option with the placeholder and the help text of its flag.
@@ -24,11 +24,13 @@ INPUT_OPTIONS = {
     "event": ("BRANCH", "the event number, in a tree with one row per track"),
     "length_unit": ("UNIT", "of the file: mm, cm, m or um"),
     "momentum_unit": ("UNIT", "of the file: GeV, MeV or TeV"),
+    "time_unit": ("UNIT", "of the file: ns, ps, s, or mm for the speed of light times t"),
 }
 _SPELT: dict[str, Collection[str]] = {
     "layout": LAYOUTS,
     "length_unit": LENGTH_UNITS,
     "momentum_unit": MOMENTUM_UNITS,
+    "time_unit": TIME_UNITS,
 }
 
 

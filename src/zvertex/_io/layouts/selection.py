@@ -10,7 +10,7 @@ from zvertex._base.errors import DataError
 from zvertex._io.expressions.resolve import expression
 from zvertex._io.files.trees import InputFile, Tree
 from zvertex._io.layouts.known import LAYOUTS
-from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS, Layout
+from zvertex._io.layouts.layout import Layout, scale_of
 from zvertex._io.layouts.matching import ChoiceError, Match, match, refined
 from zvertex._io.layouts.refusals import unrecognised
 from zvertex._io.layouts.request import Request, as_flags
@@ -31,14 +31,11 @@ class Selection:
     event: tuple[str, ...] = ()  # the columns that number events, if each row is one track
     is_on_axis: bool = False  # a sample shows no need to read what only the beam takes
     beam_note: str = ""  # if its beam is the one that was fitted to that sample
+    time_unit: str = "ns"
 
     def scale(self, name: str) -> float:
         """From the file's unit of a quantity to ours."""
-        length, momentum = QUANTITIES[name].unit.value
-        return float(
-            LENGTH_UNITS[self.length_unit] ** length
-            * MOMENTUM_UNITS[self.momentum_unit] ** momentum
-        )
+        return scale_of(name, self.length_unit, self.momentum_unit, self.time_unit)
 
     def is_read(self, name: str, needs: Needs) -> bool:
         is_spared = self.is_on_axis and QUANTITIES[name].per is Per.TRACK
@@ -47,7 +44,8 @@ class Selection:
     @property
     def origin(self) -> Origin:
         units = self.length_unit, self.momentum_unit
-        return Origin(True, *units, self.scale("z"), self.length_is_known, bool(self.beam_note))
+        scale, has_fitted_beam = self.scale("z"), bool(self.beam_note)
+        return Origin(True, *units, scale, self.length_is_known, has_fitted_beam, self.time_unit)
 
     def describe(self) -> str:
         what = f"layout {self.layout}" if self.layout else "the given branches"
@@ -55,6 +53,7 @@ class Selection:
         rows = f", a row per track by {', '.join(self.event)}" if self.event else ""
         errors = "" if "z_err" in self.expressions else ", no z errors"
         units = f"{self.length_unit} and {self.momentum_unit}"
+        units += f", times in {self.time_unit}" if "t" in self.expressions else ""
         return f"{what}, tree {self.tree} in {units}{rows}{errors}"
 
     def record(self) -> dict[str, Any]:
@@ -65,6 +64,7 @@ class Selection:
             "cuts": self.cuts,
             "length_unit": self.length_unit,
             "momentum_unit": self.momentum_unit,
+            "time_unit": self.time_unit,
             "event": self.event,
         }
 
@@ -141,6 +141,7 @@ def _merge(tree: Tree, tree_name: str, request: Request, found: Match | None) ->
         own_vertex=expressions.get("own_vertex"),
         length_unit=request.get("length_unit") or layout.length_unit,
         momentum_unit=request.get("momentum_unit") or layout.momentum_unit,
+        time_unit=request.get("time_unit") or layout.time_unit,
         length_is_known=request.get("length_unit") is not None
         or (layout.name not in ("", "flat") and request.get("z") is None),
         collection="" if collection in layout.collections else collection,

@@ -21,7 +21,7 @@ from zvertex._finders.finder import Finder, unused_problems
 from zvertex._finders.method import OPTIONAL_COLUMNS
 from zvertex._finders.one_event import row_of
 from zvertex._finders.registry import DEFAULT_METHOD
-from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS
+from zvertex._io.layouts.layout import LENGTH_UNITS, scale_of
 from zvertex._io.layouts.request import Request
 from zvertex._run.rdataframe.native import OutputColumns, function_of, outputs_of
 from zvertex._run.rdataframe.sanity import watch
@@ -101,6 +101,9 @@ def define(
     d0_err: str | None = None,
     cov_d0_z0: str | None = None,
     charge: str | None = None,
+    t: str | None = None,
+    t_err: str | None = None,
+    path_length: str | None = None,
     hint_z: str | float | None = None,
     hint_z_err: str | float | None = None,
     beam_x: str | float = 0.0,
@@ -113,6 +116,7 @@ def define(
     config: ConfigLike = None,
     length_unit: str = "mm",
     momentum_unit: str = "GeV",
+    time_unit: str = "ns",
     candidates: bool = False,
     association: bool = False,
     all_vertices: bool = False,
@@ -120,8 +124,9 @@ def define(
     """A new node of a ROOT RDataFrame, with the columns of `find` as `prefix_z` and so on.
 
     The track keywords name columns: an RVec, a std::vector or an array each. The hint and the beam
-    are columns or numbers. All are in `length_unit` and `momentum_unit`; the results are in mm and
-    GeV. Nothing runs until the frame does, and then as compiled code, on all of ROOT's threads.
+    are columns or numbers. All are in `length_unit`, `momentum_unit` and `time_unit`; the results
+    are in mm, GeV and ns. Nothing runs until the frame does, and then as compiled code, on all of
+    ROOT's threads.
 
     `candidates` adds lists like `prefix_candidate_z`, and `association` adds `prefix_association`.
     `all_vertices` adds those of `find_all`, as `prefix_vertex_z` and `prefix_track_vertex`.
@@ -134,7 +139,7 @@ def define(
     extras = [name for name in ("candidates", "association") if arguments[name]]
     extras += ["vertices", "track_vertex"] if all_vertices else []
     finder.check_extras(extras)
-    origin = _origin(length_unit, momentum_unit)
+    origin = _origin(length_unit=length_unit, momentum_unit=momentum_unit, time_unit=time_unit)
     frame = _as_node(frame)
     given = {
         name: _checked(frame, name, arguments[name])
@@ -170,15 +175,12 @@ def define(
     return frame
 
 
-def _origin(length_unit: str, momentum_unit: str) -> Origin:
-    units = Request.of({"length_unit": length_unit, "momentum_unit": momentum_unit})
+def _origin(**given: str) -> Origin:
+    units = Request.of(given)
     length, momentum = units.get("length_unit") or "mm", units.get("momentum_unit") or "GeV"
-    return Origin(False, length, momentum, LENGTH_UNITS[length])
-
-
-def _scale(quantity: str, origin: Origin) -> float:
-    length, momentum = QUANTITIES[quantity].unit.value
-    return float(origin.length_scale**length * MOMENTUM_UNITS[origin.momentum_unit] ** momentum)
+    return Origin(
+        False, length, momentum, LENGTH_UNITS[length], time_unit=units.get("time_unit") or "ns"
+    )
 
 
 def _checked(frame: Any, quantity: str, value: object) -> InputColumn | float:
@@ -193,7 +195,8 @@ def _plan(
     plan = _cpp().Plan()
     plan.prefix, plan.nNumbers, plan.nLists = prefix, outputs.n_numbers, outputs.n_lists
     for name in FOR_FINDERS:
-        source, scale = used.get(name), _scale(name, origin)
+        source = used.get(name)
+        scale = scale_of(name, origin.length_unit, origin.momentum_unit, origin.time_unit)
         plan.lengths.push_back(int(QUANTITIES[name].per is Per.EVENT))
         plan.constants.push_back(source * scale if isinstance(source, float) else math.nan)
         if isinstance(source, InputColumn):
