@@ -13,6 +13,7 @@ class Per(Enum):
     EVENT = auto()  # one number that a finder may use
     SCORE = auto()  # one number per event that no finder sees
     VERTEX = auto()  # a list per event that no finder sees
+    LABEL = auto()  # one number per track that no finder sees
 
 
 class Unit(Enum):
@@ -107,7 +108,14 @@ _ROWS = (
     Quantity("true_vertex_z", Per.VERTEX, Unit.LENGTH, "the true z of every collision"),
     Quantity("true_vertex_t", Per.VERTEX, Unit.TIME, "the true time of each"),
     Quantity("true_vertex_n_tracks", Per.VERTEX, Unit.NONE, "the number of tracks of each"),
+    Quantity(
+        "true_track_vertex",
+        Per.LABEL,
+        Unit.NONE,
+        "each track's place in the list of true vertices, or -1 for a fake",
+    ),
     Quantity("own_vertex_z", Per.VERTEX, Unit.LENGTH, "every vertex that the experiment found"),
+    Quantity("own_vertex_t", Per.VERTEX, Unit.TIME, "the time of each"),
 )
 QUANTITIES = {row.name: row for row in _ROWS}
 ESSENTIAL = ("z", "pt")

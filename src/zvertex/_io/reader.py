@@ -17,6 +17,7 @@ from zvertex._io.expressions.values import depth
 from zvertex._io.files.retrying import UnreachableError
 from zvertex._io.files.storage import UnreadableError
 from zvertex._io.files.trees import Tree
+from zvertex._io.layouts.known import FLAT_LABELS
 from zvertex._io.layouts.selection import Selection
 from zvertex._io.track_shape import TrackShape
 from zvertex._types import Array, Doubles, Offsets
@@ -62,6 +63,9 @@ def read_events(
         if per is Per.TRACK:
             column = shape.per_track(flag, text, z if name == "z" else values.of(flag, text))
             columns[name] = column if scale == 1 else _scaled(column, scale)
+        elif per is Per.LABEL:
+            labels = shape.per_track(flag, text, values.of(flag, text))
+            known[name] = Lists(shape.offsets, labels.astype(np.float64))
         elif per is Per.VERTEX:
             lists = shape.list_per_event(flag, text, values.of(flag, text))
             known[name] = Lists(lists.offsets, lists.values * scale)
@@ -75,7 +79,11 @@ def read_events(
             try:
                 read(name)
             except DataError as error:
-                if needs.insists_on(name) or isinstance(error, UnreachableError | UnreadableError):
+                if isinstance(error, UnreachableError | UnreadableError):
+                    raise
+                if selection.expressions[name] == FLAT_LABELS:
+                    continue  # a branch of that name that is not about these tracks
+                if needs.insists_on(name):
                     raise
                 unread.append(str(error))  # what only the beam needs does not stop the method
 
@@ -89,6 +97,9 @@ def read_events(
         passed &= ~np.isnan(columns["z"])
         offsets, survivors = offsets_of(passed)[offsets], Lists(offsets, passed)
         columns |= {name: columns[name][passed] for name in names_per(Per.TRACK) if name in columns}
+        for name in names_per(Per.LABEL):
+            if isinstance(labels := known.get(name), Lists):
+                known[name] = Lists(offsets, labels.values[passed])
         if isinstance(truth := known.get("truth"), np.ndarray):
             truth[~selected] = np.nan  # an event that is cut away is not a failure
 

@@ -5,6 +5,7 @@ import hashlib
 import logging
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -59,6 +60,13 @@ class Batch:
         if len(kinds := {s.selection.collection: None for s in surveys if s.selection.layout}) > 1:
             named = " and ".join(kind or "the usual one" for kind in kinds)
             warn(f"The files' tracks come from different collections, {named}. Give --collection.")
+
+    def insist_on(self, needs: Needs) -> None:
+        """Ask the files for these instead, once their surveys have shown what they hold."""
+        self._chunks = [
+            replace(chunk, needs=needs) if isinstance(chunk, FileChunk) else chunk
+            for chunk in self._chunks
+        ]
 
     def _share_of(self, n_events: int) -> range:
         event_range = self._options.event_range

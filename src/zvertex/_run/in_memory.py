@@ -35,7 +35,7 @@ def events_of(array: Any, needs: Needs) -> Events:
         return per_event(name, array[name], len(array)).astype(np.float64)
 
     known: dict[str, Column] = {
-        name: _lists(array, name) if QUANTITIES[name].per is Per.VERTEX else numbers(name)
+        name: numbers(name) if QUANTITIES[name].per is Per.SCORE else _lists(array, name)
         for name in present
         if name not in FOR_FINDERS
     }
@@ -45,7 +45,8 @@ def events_of(array: Any, needs: Needs) -> Events:
 
 
 def _lists(array: Any, name: str) -> Lists:
-    samples = as_samples(**{name: array[name]})
+    beside = {"z": array["z"]} if QUANTITIES[name].per is Per.LABEL else {}  # checks the lengths
+    samples = as_samples(**{name: array[name]}, **beside)
     if samples.form == "single":
         raise DataError(f"The field {name!r} must hold a list per event, not one number.")
     return Lists(samples.offsets, samples.columns[0].astype(np.float64))

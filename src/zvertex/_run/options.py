@@ -105,7 +105,9 @@ class Options(TypedDict, total=False):
     true_vertex_z: str | None
     true_vertex_t: str | None
     true_vertex_n_tracks: str | None
+    true_track_vertex: str | None
     own_vertex_z: str | None
+    own_vertex_t: str | None
     cut: str | Sequence[str] | None
     event: str | None
     length_unit: str | None

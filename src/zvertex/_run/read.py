@@ -46,7 +46,7 @@ def _or_missing(part: Result, name: str) -> Any:
     z, per = part["z"], QUANTITIES[name].per
     if name in part:
         return part[name]
-    if per is Per.TRACK:
+    if per in (Per.TRACK, Per.LABEL):
         return Lists(z.offsets, np.full(len(z.values), np.nan))
     if per is Per.VERTEX:
         return Lists(np.zeros_like(z.offsets), np.empty(0))

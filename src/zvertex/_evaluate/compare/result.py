@@ -41,7 +41,7 @@ class Invocation:
 
     @staticmethod
     def of(source: Any, batch: Batch, config: object, options: Mapping[str, Any]) -> "Invocation":
-        only_for_scores = names_per(Per.SCORE, Per.VERTEX)
+        only_for_scores = names_per(Per.SCORE, Per.VERTEX, Per.LABEL)
         return Invocation(
             {
                 name: [str(v) for v in (value if isinstance(value, list | tuple) else [value])]

@@ -3,6 +3,8 @@
 from zvertex._arrays.quantities import Per, names_per
 from zvertex._io.layouts.layout import Layout, Variant
 
+# Without true vertices, a branch of this name is the output of a finder.
+FLAT_LABELS = "track_vertex + 0 * count(true_vertex_z)"
 _FLAT = Layout(
     "flat",
     trees=("events",),
@@ -11,6 +13,7 @@ _FLAT = Layout(
         **{name: name for name in names_per(Per.EVENT, Per.VERTEX)},
         "truth": "true_z",
         "true_t": "true_t",
+        "true_track_vertex": ("true_track_vertex", FLAT_LABELS),
         "own_vertex": "amvf_z",
         "own_vertex_z": "amvf_vertex_z",
     },

@@ -153,7 +153,7 @@ def _not_of_these_tracks(own_z: str | None, request: Request, tree: Tree) -> lis
     """What the layout has per track, if the z that was asked for is that of other tracks."""
     if not own_z or (z := request.get("z")) is None:
         return []
-    per_track = [name for name in names_per(Per.TRACK) if name not in ESSENTIAL]
+    per_track = [name for name in names_per(Per.TRACK, Per.LABEL) if name not in ESSENTIAL]
     node, own = expression(z, tree), expression(own_z, tree).branches()[0]
     if not request.get("layout") and collection_of(own) not in map(collection_of, node.branches()):
         return [*per_track, "cut"]
