@@ -6,7 +6,11 @@ import zvertex
 
 TRACKS = {"z", "pt"}
 CALLS = {
-    "find": (lambda e: zvertex.find(e.z, e.pt, e.z_err, eta=e.spare), {*TRACKS, "z_err"}),
+    "find": (lambda e: zvertex.find(e.z, e.pt, e.z_err, charge=e.spare), {*TRACKS, "z_err"}),
+    "beam": (
+        lambda e: zvertex.find(e.z, e.pt, eta=e.spare, phi=e.spare, beam_x=0.5),
+        {*TRACKS, "spare"},
+    ),
     "lists": (lambda e: zvertex.find(e.z, e.pt, candidates=True, association=True), TRACKS),
     "no errors": (lambda e: zvertex.find(e.z, e.pt, e.z_err, method="fsmw"), TRACKS),
     "find_all": (
