@@ -1,0 +1,276 @@
+"""The fits of each event's vertices, and its tracks' impact parameters. See docs/fits.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zvertex._jit import at, kernel, step, whole
+from zvertex._kernels.multivertex.event_data import numbered, table_of
+from zvertex._kernels.reductions import longest
+from zvertex._kernels.vertex_fit.least_squares import (
+    Fit,
+    Matrix,
+    Point,
+    Prior,
+    fitted,
+    inverse_of,
+    sums_at,
+    times,
+    variance_along,
+)
+from zvertex._kernels.vertex_fit.tracks import LIMIT, FitSettings, FitTracks, R, gather, prepare
+from zvertex._types import Array, Doubles, Offsets
+
+# The rows of `events`, which has a column for each event.
+E = numbered(
+    "n_vertices",
+    "has_d0",  # 0 if the fit is to go without
+    "found_width",  # the beam's width that the finder took, or 0 without a finder
+    *("beam_slope_x", "beam_slope_y"),
+)
+# The rows of `fits`, with a column for each vertex. x and y are from the beam at the vertex's z.
+FIT_FIELDS = ("x", "y", "z", "z_err", "x_err", "y_err", "cov_xy", "cov_xz", "cov_yz", "chi2", "ndf")
+F = numbered(*FIT_FIELDS, "sum_of_weights")
+# The rows of `impacts`, with a column for each track.
+IMPACT_FIELDS = ("track_d0", "track_dz", "track_d0_err", "track_dz_err")
+
+_N_ROWS, _N_FIT_ROWS = len(R), len(F)
+_COLD, _WARM, _HOT = 1.0, 16.0, 4.0**7  # from a converged fit, from the finder's, and from a median
+_LEAST_LEVERAGE = 0.002  # a track with less moves the vertex by under that share of its residual
+_IN_REACH = 5.0  # z errors: a coarse track weighs in the finder's fit beyond the setting `reach`
+
+
+class _Vertex(NamedTuple):
+    fit: Fit
+    origin: float  # the z that the fit's is measured from
+    z_scale: float  # multiplies the z error
+    has_z: bool
+
+
+class _Event(NamedTuple):
+    beam: Prior
+    found_width: float
+    slope_x: float
+    slope_y: float
+
+
+@kernel
+def fit_vertices(
+    offsets: Offsets,
+    z: Doubles,
+    pt: Doubles,
+    given: FitTracks,
+    owners: Array,
+    events: Doubles,
+    found: Doubles,
+    settings: FitSettings,
+    fits: Doubles,
+    impacts: Doubles,
+) -> None:
+    """`found` has rows that begin with x, y, z and z_err. Without a finder's fit z_err is NaN.
+
+    It has `n_vertices` rows for each event, and `owners` each track's place among them. Tracks
+    with other places are left out. `impacts` may have no rows.
+    """
+    size = longest(offsets)
+    table = table_of(whole(_N_ROWS), size)
+    every_track = table_of(whole(_N_ROWS), size * (len(impacts) > 0))
+    kept, sources = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
+    starts, excluded = np.empty(size + 3, np.int64), np.empty(size + 1, np.int64)
+    impacts.fill(np.nan)
+    row = whole(0)
+    for e in range(len(offsets) - 1):
+        first, last, m = offsets[e], offsets[e + 1], whole(events[E.n_vertices, e])
+        event, has_d0 = _event_of(events, e, settings), events[E.has_d0, e]
+        n = _group(owners, first, last, m, kept, sources, starts)
+        for i in range(n):
+            source = at(sources[i])
+            table[R.z, i] = z[source] - found[at(row + owners[source]), F.z]
+        gather(pt, given, sources[:n], table)
+        prepare(table, n, settings, has_d0, event.found_width)
+        n_excluded = whole(0)
+        for i in range(first, last if len(given.exclude) else first):
+            excluded[n_excluded] = i
+            n_excluded += abs(given.exclude[i]) > 0
+        for k in range(m):
+            start, stop = starts[k], starts[k + 1]
+            loses = n_excluded > 0 and _feels(
+                z, given, owners, excluded[:n_excluded], k, found[row + k, F.z], settings.reach
+            )
+            vertex = _vertex_of(table, start, stop, found[row + k], loses, event, settings)
+            _write_vertex(vertex, event, settings, fits, row + k)
+            if k == 0 and len(impacts):
+                for i in range(first, last):
+                    kept[i - first], every_track[R.z, i - first] = i, 0.0
+                gather(pt, given, kept[: last - first], every_track)
+                prepare(every_track, last - first, settings, has_d0, event.found_width)
+                for i in range(first, last):
+                    _write_impact(every_track, i - first, z, i, vertex, event, settings, impacts)
+                _leave_each_out(table, stop, z, sources, vertex, event, settings, impacts)
+        row += m
+
+
+@step
+def _event_of(events: Doubles, e: int, settings: FitSettings) -> _Event:
+    width = events[E.found_width, e]
+    widening = max(width / settings.beam_width, 1.0)  # where the finder saw a wider beam
+    x, y = settings.beam_width_x * widening, settings.beam_width_y * widening
+    beam = Prior(1 / (x * x), 1 / (y * y))
+    return _Event(beam, width, events[E.beam_slope_x, e], events[E.beam_slope_y, e])
+
+
+@step
+def _group(
+    owners: Array, first: int, last: int, m: int, kept: Offsets, sources: Offsets, starts: Offsets
+) -> int:
+    """List and count the tracks of m vertices. Vertex k has `sources[starts[k]:starts[k + 1]]`."""
+    n = whole(0)
+    for i in range(first, last):
+        kept[at(n)] = i
+        n += (owners[at(i)] >= 0) & (owners[at(i)] < m)
+    for k in range(m + 2):
+        starts[k] = 0
+    for i in range(n):
+        starts[at(owners[at(kept[i])] + 2)] += 1
+    for k in range(m):
+        starts[k + 2] += starts[k + 1]
+    for i in range(n):
+        slot = at(owners[at(kept[i])] + 1)
+        sources[at(starts[slot])] = kept[i]
+        starts[slot] += 1
+    return int(n)
+
+
+@step
+def _feels(
+    z: Doubles, given: FitTracks, owners: Array, tracks: Offsets, k: int, own: float, reach: float
+) -> bool:
+    """Whether any of the tracks may weigh in the finder's fit of vertex k, which is at `own`."""
+    is_felt = False
+    for i in tracks:
+        distance = abs(z[i] - own)
+        is_felt |= owners[i] == k or distance < reach
+        is_felt |= len(given.z_err) > 0 and distance < _IN_REACH * given.z_err[i] < LIMIT
+    return is_felt
+
+
+@step
+def _vertex_of(
+    table: Array,
+    start: int,
+    stop: int,
+    found: Doubles,
+    loses_tracks: bool,
+    event: _Event,
+    settings: FitSettings,
+) -> _Vertex:
+    """The finder's fit stands unless it had other tracks or quite another constraint."""
+    point, z_scale, temperature = Point(found[F.x], found[F.y], 0.0), 1.0, _HOT
+    if found[F.z_err] > 0:
+        sums, held = sums_at(table, start, stop, point, settings.outlier_chi2), event.found_width
+        before = Prior(1 / (held * held), 1 / (held * held))
+        # The finder's error knows of the neighbours, which a refit must not forget.
+        covariance = inverse_of(sums.information, before, settings.error_scale)
+        z_scale = found[F.z_err] / np.sqrt(covariance.zz)
+        is_alike = settings.beam_constraint > 0 and held >= settings.beam_width
+        if (is_alike and not loses_tracks) or start == stop:
+            if settings.beam_width_x != settings.beam_width or event.beam.x != event.beam.y:
+                x, y = (before.x - event.beam.x) * point.x, (before.y - event.beam.y) * point.y
+                move = times(inverse_of(sums.information, event.beam, 1.0), Point(x, y, 0.0))
+                point = Point(point.x + move.x, point.y + move.y, move.z)
+                sums = sums_at(table, start, stop, point, settings.outlier_chi2)
+            return _Vertex(Fit(point, sums, event.beam, True), found[F.z], z_scale, True)
+        z_scale, temperature = max(z_scale, 1.0), _WARM
+    elif settings.outlier_chi2 == np.inf:
+        temperature = _COLD
+    for i in range(start, stop):
+        table[R.is_used, i] = not abs(table[R.exclude, i]) > 0
+    fit = fitted(table, start, stop, point, event.beam, settings, temperature)
+    return _Vertex(fit, found[F.z], z_scale, fit.sums.n_tracks > 0)
+
+
+@step
+def _covariance_of(vertex: _Vertex, settings: FitSettings) -> Matrix:
+    c = inverse_of(vertex.fit.sums.information, vertex.fit.prior, settings.error_scale)
+    scale = vertex.z_scale
+    return Matrix(c.xx, c.xy, c.xz * scale, c.yy, c.yz * scale, c.zz * scale * scale)
+
+
+@step
+def _write_vertex(
+    vertex: _Vertex, event: _Event, settings: FitSettings, fits: Doubles, column: int
+) -> None:
+    (x, y, z), sums, prior, is_held = vertex.fit
+    c, sx, sy = _covariance_of(vertex, settings), event.slope_x, event.slope_y
+    # On a tilted beam, x and y in the detector move with z.
+    xz, yz = c.xz + sx * c.zz, c.yz + sy * c.zz
+    xx, yy, xy = c.xx + sx * (c.xz + xz), c.yy + sy * (c.yz + yz), c.xy + sx * c.yz + sy * xz
+    chi2 = sums.chi2 + is_held * (prior.x * x * x + prior.y * y * y)
+    ndf = max(sums.n_measurements - (1 if is_held else 3), 0.0)
+    has_z = 1.0 if vertex.has_z else np.nan
+    has_xy = np.nan if is_held and settings.beam_constraint == 0 else has_z
+    values = (
+        *(x * has_xy, y * has_xy, z * has_z, np.sqrt(c.zz) * has_z),
+        *(np.sqrt(xx) * has_xy, np.sqrt(yy) * has_xy, xy * has_xy, xz * has_xy, yz * has_xy),
+        *(chi2 * has_z, ndf, sums.n_tracks),
+    )
+    for row in range(_N_FIT_ROWS):
+        fits[row, column] = np.float32(values[row])
+    fits[F.z, column] += vertex.origin
+
+
+@step
+def _write_impact(
+    table: Array,
+    i: int,
+    z: Doubles,
+    source: int,
+    vertex: _Vertex,
+    event: _Event,
+    settings: FitSettings,
+    impacts: Doubles,
+) -> None:
+    """Of column i of the table, which is at `source` in the input."""
+    fit, c = vertex.fit, _covariance_of(vertex, settings)
+    cos, sin = np.float64(table[R.cos, i]), np.float64(table[R.sin, i])
+    x, y, sinh = fit.point.x, fit.point.y, table[R.sinh, i]
+    dz = z[source] - vertex.origin - fit.point.z
+    # The track was referred to the beam at its own z, and the vertex at the vertex's.
+    x, y = x - event.slope_x * dz, y - event.slope_y * dz
+    d0, dz = table[R.d0, i] - (y * cos - x * sin), dz + (x * cos + y * sin) * sinh
+    d0_variance = table[R.d0_variance, i] + variance_along(c, Point(-sin, cos, 0.0))
+    dz_variance = table[R.z_variance, i] + variance_along(c, Point(-cos * sinh, -sin * sinh, 1.0))
+    has_dz = vertex.has_z and abs(dz) < LIMIT
+    has_xy = settings.beam_constraint > 0 or not fit.is_held
+    has_d0 = has_xy and abs(d0) < LIMIT and (cos != 0 or sin != 0)
+    impacts[0, source] = np.float32(d0) if has_d0 else np.nan
+    impacts[1, source] = np.float32(dz) if has_dz else np.nan
+    impacts[2, source] = np.float32(np.sqrt(d0_variance)) if has_d0 else np.nan
+    impacts[3, source] = np.float32(np.sqrt(dz_variance)) if has_dz else np.nan
+
+
+@step
+def _leave_each_out(
+    table: Array,
+    n: int,
+    z: Doubles,
+    sources: Offsets,
+    vertex: _Vertex,
+    event: _Event,
+    settings: FitSettings,
+    impacts: Doubles,
+) -> None:
+    """Write the impact parameters of the vertex's own tracks again, each about a fit without it."""
+    fit = vertex.fit
+    c = inverse_of(fit.sums.information, fit.prior, 1.0)
+    for i in range(n):
+        across = Point(-np.float64(table[R.sin, i]), np.float64(table[R.cos, i]), 0.0)
+        along = Point(np.float64(table[R.by_x, i]), np.float64(table[R.by_y, i]), 1.0)
+        leverage = table[R.d0_weight, i] * variance_along(c, across)
+        leverage += table[R.z_weight, i] * variance_along(c, along)
+        if table[R.is_used, i] > 0 and leverage > _LEAST_LEVERAGE:
+            table[R.is_used, i] = 0.0
+            without = fitted(table, whole(0), n, fit.point, event.beam, settings, _WARM + 0.0)
+            table[R.is_used, i] = 1.0
+            other = _Vertex(without, vertex.origin, max(vertex.z_scale, 1.0), without.sums.n_tracks > 0)
+            _write_impact(table, i, z, sources[i], other, event, settings, impacts)
