@@ -24,6 +24,7 @@ _HOMES = {
     "find": "_finders.find",
     "find_all": "_finders.find",
     "find_files": "_run.find_files",
+    "fit_vertex": "_finders.multivertex.fit_vertex",
     "fsmw": "estimators._weighted",
     "histmw": "estimators._weighted",
     "pt_weights": "estimators._weighted",
@@ -51,6 +52,7 @@ __all__ = [
     "find",
     "find_all",
     "find_files",
+    "fit_vertex",
     "fsmw",
     "histmw",
     "plot",
@@ -72,6 +74,7 @@ if _TYPE_CHECKING:
     from zvertex._finders.config import Config
     from zvertex._finders.find import find, find_all
     from zvertex._finders.finder import Status
+    from zvertex._finders.multivertex.fit_vertex import fit_vertex
     from zvertex._report.page import write_report
     from zvertex._run.find_files import find_files
     from zvertex._run.rdataframe.define import define

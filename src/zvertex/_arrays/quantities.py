@@ -84,6 +84,7 @@ _ROWS = (
     Quantity("t", Per.TRACK, Unit.TIME, "track time at the perigee if it is a pion, or nan"),
     Quantity("t_err", Per.TRACK, Unit.TIME, "its error"),
     Quantity("path_length", Per.TRACK, Unit.LENGTH, "the track's length up to the timing layer"),
+    Quantity("exclude", Per.TRACK, Unit.NONE, "true for the tracks to leave out of vertex fits"),
     Quantity("hint_z", Per.EVENT, Unit.LENGTH, "an outside estimate of the signal's z, or nan"),
     Quantity(
         "hint_z_err", Per.EVENT, Unit.LENGTH, "its error, in the file's unit like all lengths"

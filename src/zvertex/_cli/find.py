@@ -39,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--prefix", default="", metavar="TEXT", help="for the names of the columns, as in pv_")
     add("--association", action="store_true", help="add a value for each track of the input")
     add("--all-vertices", action="store_true", help="add lists of every vertex, as vertex_z")
+    add(
+        "--impact-parameters",
+        action="store_true",
+        help="add each track's d0 and dz about the signal, with their errors",
+    )
     flags.add_batch(parser)
 
 
@@ -65,6 +70,7 @@ def run(arguments: argparse.Namespace) -> object:
         prefix=arguments.prefix,
         association=arguments.association,
         all_vertices=arguments.all_vertices,
+        impact_parameters=arguments.impact_parameters,
         method=method,
         config=config,
         keep=arguments.keep,

@@ -78,6 +78,7 @@ def on_beam(tracks: Tracks, width: float = BEAM_WIDTH, threads: int = 1) -> OnBe
         threads,
     )
     moved = {name: values for name, values in given.items() if name not in BEAM_LINE}
+    moved |= {BEAM_LINE[row]: beams[row] for row in (SLOPE_X, SLOPE_Y)}  # see `Method.run`
     return OnBeam(
         Tracks(offsets, **moved | {"z": z} | ({"d0": d0} if "d0" in given else {})), beams
     )
@@ -103,8 +104,8 @@ def on_beam_for_one_event(
         if beams.any():
             table = table.copy()
             move((offsets, tracks, beams, table[ROWS.z], table[ROWS.d0][: lengths[ROWS.d0]]))
-            for row in line:
-                table[row, 0] = 0.0
+            for row in range(SOURCE):
+                table[line[row], 0] = beams[row, 0] if row >= SLOPE_X else 0.0
         n = inner(EventTable(offsets, table, lengths), numbers[:first], lists)
         numbers[first + 2] = beams[SOURCE, 0]
         for axis in range(2):

@@ -13,7 +13,7 @@ from zvertex._arrays.cpp import viewed
 from zvertex._arrays.events import ARRAYS
 from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, Per, names_per
 from zvertex._arrays.tracks import Tracks, joined_tracks
-from zvertex._base.errors import DataError
+from zvertex._base.errors import DataError, UsageError
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
 from zvertex._finders.one_event import ROWS, EventTable, Vertex, column
@@ -32,8 +32,8 @@ def compile_finder(
     """A function `(z, pt, z_err=None, ...)` of one event, for event loops. Make it outside them.
 
     It takes the quantities of `find`: `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0`, `charge`, `t`,
-    `t_err` and `path_length` of the tracks, and `hint_z`, `hint_z_err`, `beam_x`, `beam_y`,
-    `beam_slope_x` and `beam_slope_y`.
+    `t_err`, `path_length` and `exclude` of the tracks, and `hint_z`, `hint_z_err`, `beam_x`,
+    `beam_y`, `beam_slope_x` and `beam_slope_y`.
 
     It returns a named tuple of `z`, `z_err` and `confidence`, the last two NaN if the method has
     none. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
@@ -149,10 +149,13 @@ def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _Be
         t: Any = None,
         t_err: Any = None,
         path_length: Any = None,
+        exclude: Any = None,
     ) -> Vertex:
+        if exclude is not None and not is_read[ROWS.exclude] and can_raise():
+            raise UsageError("This method ignores exclude. Use one that fits all vertices.")
         # In the order of the table of quantities. No result here depends on the origin.
         event = table_of(
-            (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length),
+            (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length, exclude),
             (hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, None, None),
         )
         numbers, no_lists = np.empty(n_numbers), np.empty((0, 0))

@@ -16,7 +16,7 @@ from zvertex._base.errors import DataError
 from zvertex._finders.beam_sanity import BEAM_TOPICS
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder, unused_problems
-from zvertex._finders.method import Columns
+from zvertex._finders.method import IMPACT_PARAMETERS, Columns
 from zvertex._finders.registry import DEFAULT_METHOD, all_methods
 from zvertex._sanity.calls import calling_site, long_table
 from zvertex._sanity.events import found_at_a_sentinel, too_few_found
@@ -39,6 +39,7 @@ def find(
     t: Any = None,
     t_err: Any = None,
     path_length: Any = None,
+    exclude: Any = None,
     hint_z: Any = None,
     hint_z_err: Any = None,
     beam_x: Any = 0.0,
@@ -51,6 +52,7 @@ def find(
     config: ConfigLike = None,
     candidates: bool = False,
     association: bool = False,
+    impact_parameters: bool = False,
     threads: int = 1,
 ) -> Any:
     """The signal vertex of each event, from its tracks' z (mm), pT (GeV) and z error (mm).
@@ -69,13 +71,14 @@ def find(
     used: 0 the given beam, 1 a fitted one, 2 none for lack of angles, 3 one that d0 contradicts.
     `origin_x` and `origin_y` are the point that d0 is measured from, and only shift x and y.
 
-    The other track keywords and the hint are for multivertex; see `find_all`.
+    The other track keywords, the hint and `impact_parameters` are for multivertex; see `find_all`.
 
     `config` is a `Config`, the path of a settings file, or a mapping like
     `{"fsmw": {"fraction": 0.2}}`.
     """
     given = dict(locals())
     extras = [name for name in ("candidates", "association") if given[name]]
+    extras += IMPACT_PARAMETERS if impact_parameters else ()
     return find_in(Finder.of(method, config), given, extras, threads)
 
 
@@ -93,6 +96,7 @@ def find_all(
     t: Any = None,
     t_err: Any = None,
     path_length: Any = None,
+    exclude: Any = None,
     hint_z: Any = None,
     hint_z_err: Any = None,
     beam_x: Any = 0.0,
@@ -102,6 +106,7 @@ def find_all(
     origin_x: Any = None,
     origin_y: Any = None,
     config: ConfigLike = None,
+    impact_parameters: bool = False,
     threads: int = 1,
 ) -> Any:
     """Find and fit every vertex of each event, with the multivertex method.
@@ -116,10 +121,17 @@ def find_all(
     `vertices` lists every vertex, the signal first, with `x`, `y`, `z`, `z_err`, `n_tracks`,
     `sum_pt2`, `probability` (that it is a real collision) and `signal_probability`. `track_vertex`
     is an index into it for each input track, or -1.
+
+    The signal and every vertex also have `x_err` and `y_err` (mm), `cov_xy`, `cov_xz` and `cov_yz`
+    (mm²), `chi2` and `ndf`. Tracks for which `exclude` is true count in finding and ranking, and
+    have no weight in the fits. `impact_parameters` adds `track_d0`, `track_dz`, `track_d0_err` and
+    `track_dz_err` (mm) for each input track, about the signal as fitted without that track, and
+    with the vertex's error in them. The setting `beam_constraint` frees x and y.
     """
     given = dict(locals())
     method = next(method for method in all_methods() if "vertices" in method.extras)
-    return find_in(Finder.of(method.name, config), given, ("vertices", "track_vertex"), threads)
+    extras = ("vertices", "track_vertex", *(IMPACT_PARAMETERS if impact_parameters else ()))
+    return find_in(Finder.of(method.name, config), given, extras, threads)
 
 
 def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], threads: int) -> Any:

@@ -15,7 +15,7 @@ from zvertex._base.errors import UsageError, warn
 from zvertex._finders import beam
 from zvertex._finders.beam_sanity import beam_problems
 from zvertex._finders.config import ConfigLike, as_config
-from zvertex._finders.method import Columns, Method
+from zvertex._finders.method import IMPACT_PARAMETERS, Columns, Method
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import all_methods, method_named
@@ -82,9 +82,10 @@ class Finder:
         for extra in extras:
             if extra not in self.entry.extras:
                 able = [method.name for method in all_methods() if extra in method.extras]
+                name = "impact parameters" if extra in IMPACT_PARAMETERS else extra
                 raise UsageError(
                     f"Only the {' and '.join(able)} method{'s have' if able[1:] else ' has'} "
-                    f"{extra}, not {self.method}."
+                    f"{name}, not {self.method}."
                 )
 
     def __call__(self, tracks: Tracks, threads: int = 1, extras: Collection[str] = ()) -> Columns:
@@ -157,8 +158,11 @@ def usable_counts(tracks: Tracks, min_pt: float = 0.0, threads: int = 1) -> Doub
 
 
 def unused_problems(finder: Finder, given: Collection[str]) -> list[Problem]:
-    """Other quantities may be passed to every method alike, but a hint is meant to count."""
-    if "hint_z" in given and "hint_z" not in finder.entry.reads:
-        able = " or ".join(method.name for method in all_methods() if "hint_z" in method.reads)
-        return [Problem("hint", f"{finder.method} ignores hint_z. Use the method {able}.")]
-    return []
+    """Other quantities may be passed to every method alike, but these are meant to count."""
+    problems = []
+    for topic, name in ("hint", "hint_z"), ("exclude", "exclude"):
+        if name in given and name not in finder.entry.reads:
+            able = " or ".join(method.name for method in all_methods() if name in method.reads)
+            text = f"{finder.method} ignores {name}. Use the method {able}."
+            problems.append(Problem(topic, text))
+    return problems

@@ -1,6 +1,7 @@
 """What a method says of itself. Nothing outside the registry knows one by name or by class."""
 
 import abc
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -23,14 +24,18 @@ class Extra:
     stem: str = ""  # of its columns in a file
 
 
+IMPACT_PARAMETERS = ("track_d0", "track_dz", "track_d0_err", "track_dz_err")
+FIT_COLUMNS = ("x_err", "y_err", "cov_xy", "cov_xz", "cov_yz", "chi2", "ndf")
 EXTRAS = {
     "candidates": Extra(stem="candidate"),
     "association": Extra(if_cut=0.0),
     "vertices": Extra(stem="vertex"),
     "track_vertex": Extra(if_cut=-1),
+    **dict.fromkeys(IMPACT_PARAMETERS, Extra(if_cut=math.nan)),
 }
 # These give way to a user's column of the same name, which earlier releases accepted.
 OPTIONAL_COLUMNS = frozenset(("used_beam_x", "used_beam_y", "beam_source", "tier"))
+OPTIONAL_COLUMNS |= {stem + name for stem in ("", "vertex_") for name in FIT_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,8 @@ class Method(abc.ABC):
     ) -> Columns:
         """Its columns and the wanted extras, from one pass. `z` is NaN where nothing was found.
 
-        The beam is on the tracks' axis, and x and y are measured from it.
+        The beam is on the tracks' axis, and x and y are measured from it. Its slopes are left among
+        the columns, for results that they change in the detector's frame.
         """
 
     @abc.abstractmethod

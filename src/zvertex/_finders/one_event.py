@@ -2,8 +2,8 @@
 
 A method's `for_one_event` gives `find(event, numbers, lists)`, for numba to compile, which takes
 input that has been checked. `numbers` gets the method's `columns`. `lists` has no rows, or one for
-each column of all its `extras` in the order of `run`, with room for a value per track. It returns
-the number of records in them.
+each column of all its `extras` in the order of `run`, with room for a value per track; those of
+the impact parameters come last, and only if they are wanted. It returns the number of records.
 """
 
 import functools

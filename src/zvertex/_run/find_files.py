@@ -15,7 +15,7 @@ from zvertex._base.errors import UsageError, warn
 from zvertex._base.outputs import PathLike, check_folder, check_output
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder, unused_problems
-from zvertex._finders.method import EXTRAS
+from zvertex._finders.method import EXTRAS, IMPACT_PARAMETERS
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._io.files.sources import Files, expand
 from zvertex._io.write import Block, format_for, in_even_blocks, write_table
@@ -63,6 +63,7 @@ def find_files(
     prefix: str = "",
     association: bool = False,
     all_vertices: bool = False,
+    impact_parameters: bool = False,
     format: str | None = None,
     force: bool = False,
     **options: Unpack[Options],
@@ -71,16 +72,17 @@ def find_files(
 
     They go to one `output`, or to one file for each input in `output_dir`. `keep` names per-event
     branches to carry along, such as run and event number, and `prefix` goes before the names of
-    the other columns. `association` adds lists with a value for each input track, and
-    `all_vertices` the lists of every vertex. `format` is "ttree", "rntuple" or "parquet"; by
-    default it follows the output's name. An output appears only when it is complete, and replaces
-    a file only with `force`. For the other options see docs/input-files.md and docs/batches.md.
+    the other columns. `association` and `impact_parameters` add lists with a value for each input
+    track, and `all_vertices` the lists of every vertex. `format` is "ttree", "rntuple" or
+    "parquet"; by default it follows the output's name. An output appears only when it is complete,
+    and replaces a file only with `force`. For the other options see docs/input-files.md and
+    docs/batches.md.
     """
     where = output_dir if output is None else output
     if where is None or (output is not None and output_dir is not None):
         raise UsageError("Give one of an output (-o FILE) and a folder (--output-dir FOLDER).")
     finder = Finder.of(method, config)
-    job = FindJob(finder, _extras(finder, association, all_vertices))
+    job = FindJob(finder, _extras(finder, association, all_vertices, impact_parameters))
     keep = tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep or ()))
     writer = _Writer(job, RowNames(job, keep, prefix), format_for(output or "", format))
     request, running = split(options)
@@ -119,10 +121,14 @@ def find_files(
     return FindSummary(str(where), method, writer.n_events, writer.n_found, skipped, writer.written)
 
 
-def _extras(finder: Finder, association: bool, all_vertices: bool) -> tuple[str, ...]:
+def _extras(
+    finder: Finder, association: bool, all_vertices: bool, impacts: bool
+) -> tuple[str, ...]:
     wanted = ["vertices"] * bool(all_vertices) + ["association"] * bool(association)
+    wanted += IMPACT_PARAMETERS if impacts else ()
     finder.check_extras(wanted)
     per_track = [name for name in finder.entry.extras if EXTRAS[name].if_cut is not None]
+    per_track = [name for name in per_track if name not in IMPACT_PARAMETERS]
     return tuple(dict.fromkeys(wanted + per_track * bool(association)))
 
 

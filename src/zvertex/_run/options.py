@@ -91,6 +91,7 @@ class Options(TypedDict, total=False):
     t: str | None
     t_err: str | None
     path_length: str | None
+    exclude: str | None
     hint_z: str | float | None
     hint_z_err: str | float | None
     beam_x: str | float | None

@@ -27,7 +27,9 @@ FIT_PARAMETERS = (
 
 
 def fit_settings_of(settings: Settings) -> FitSettings:
-    widths = {f"beam_width_{a}": settings[f"beam_width_{a}"] or settings["beam_width"] for a in "xy"}
+    widths = {
+        f"beam_width_{a}": settings[f"beam_width_{a}"] or settings["beam_width"] for a in "xy"
+    }
     complete = {**settings, **widths, "outlier_chi2": _OUTLIER_CHI2}
     return FitSettings(*(float(complete[name]) for name in FitSettings._fields))
 

@@ -7,25 +7,25 @@ import numpy as np
 
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.tracks import Tracks
-from zvertex._finders.method import Columns, Method
-from zvertex._finders.multivertex.one_event import for_one_event
+from zvertex._finders.method import FIT_COLUMNS, IMPACT_PARAMETERS, Columns, Method
+from zvertex._finders.multivertex.fits import FIT_PARAMETERS, fit_problems
+from zvertex._finders.multivertex.one_event import VERTEX_FIELDS, for_one_event
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.multivertex.sanity import problems_with
 from zvertex._finders.multivertex.settings import PARAMETERS
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
-from zvertex._kernels.multivertex.find import EventInputs, VertexResult
+from zvertex._kernels.multivertex.find import EventInputs
+from zvertex._kernels.vertex_fit.events import FIT_FIELDS, IMPACT_FIELDS
 from zvertex._sanity.problem import Problem
-
-_OF_THE_SIGNAL = ("z", "z_err", "n_tracks", "sum_pt2", "x", "y")
 
 
 @dataclass(frozen=True)
 class MultivertexMethod(Method):
-    parameters: tuple[Parameter, ...] = PARAMETERS
+    parameters: tuple[Parameter, ...] = (*PARAMETERS, *FIT_PARAMETERS)
 
-    reads = (*TrackParameters._fields, *EventInputs._fields)
+    reads = (*TrackParameters._fields, *EventInputs._fields, "exclude")
     columns = (
         "z",
         "z_err",
@@ -36,34 +36,37 @@ class MultivertexMethod(Method):
         "y",
         "n_vertices",
         "tier",
+        *FIT_COLUMNS,
     )
-    extras = ("vertices", "track_vertex", "association")
+    extras = ("vertices", "track_vertex", "association", *IMPACT_PARAMETERS)
     learner = "multivertex"
 
     def run(
         self, tracks: Tracks, settings: Settings, threads: int = 1, extras: Collection[str] = ()
     ) -> Columns:
-        wanted = {"signal", *extras, *(["vertices"] if "track_vertex" in extras else [])}
+        wanted = {"signal", "fits", *("impacts" if x in IMPACT_FIELDS else x for x in extras)}
         found = run(tracks, settings, wanted, threads)
         offsets = found.offsets()
         n_vertices = np.diff(offsets).astype(np.int32)
-        best: Columns = {name: found.of_signal(name).copy() for name in _OF_THE_SIGNAL}
+        best: Columns = {name: found.of_signal(name).copy() for name in ("n_tracks", "sum_pt2")}
+        signals = offsets[:-1][n_vertices > 0] if "vertices" in extras else slice(None)
+        fits = np.full((len(FIT_FIELDS), len(tracks)), np.nan)
+        fits[:, n_vertices > 0] = found.fits[:, signals]
+        best |= dict(zip(FIT_FIELDS, fits, strict=True))
         best["n_vertex_tracks"] = np.nan_to_num(best["n_tracks"]).astype(np.int32)
         best |= {"confidence": found.of_events("confidence").copy(), "n_vertices": n_vertices}
         best["tier"] = found.of_events("tier").astype(np.int32)
         columns: Columns = {name: best[name] for name in self.columns}
-        if "vertices" in extras:
-            for name in VertexResult._fields:
-                values = found.of_vertices(name).astype(np.int32 if name == "n_tracks" else float)
-                columns[f"vertices.{name}"] = Lists(offsets, values)
-        if "track_vertex" in extras:
-            columns["track_vertex"] = Lists(tracks.offsets, found.out.track_vertex)
-        if "association" in extras:
-            columns["association"] = Lists(tracks.offsets, found.out.association)
-        return columns
+        for name in VERTEX_FIELDS if "vertices" in extras else ():
+            values = found.fitted(name) if name in FIT_FIELDS else found.of_vertices(name)
+            values = np.ascontiguousarray(values, np.int32 if name == "n_tracks" else float)
+            columns[f"vertices.{name}"] = Lists(offsets, values)
+        per_track = {"track_vertex": found.out.track_vertex, "association": found.out.association}
+        per_track |= dict(zip(IMPACT_FIELDS, found.impacts, strict=False))
+        return columns | {k: Lists(tracks.offsets, v) for k, v in per_track.items() if k in extras}
 
     def for_one_event(self, settings: Settings) -> EventFunction:
         return for_one_event(settings, self.columns)
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
-        return problems_with(tracks, settings)
+        return problems_with(tracks, settings) + fit_problems(tracks, settings)

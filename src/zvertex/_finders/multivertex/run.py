@@ -1,4 +1,4 @@
-"""Run the kernel on tracks, and name what it gives."""
+"""Run the finder's kernel and the full fit's on tracks, and name what they give."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from zvertex._arrays.samples import as_floats, offsets_of
 from zvertex._arrays.threads import for_pieces
 from zvertex._arrays.tracks import Tracks
+from zvertex._finders.multivertex.fits import SLOPES, column_of, fit_block, fit_settings_of
 from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.multivertex.settings import model_of
 from zvertex._finders.parameters import Settings
@@ -15,13 +16,19 @@ from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import (
     EventInputs,
     EventResult,
+    Model,
     Outputs,
     VertexResult,
     multivertex,
 )
+from zvertex._kernels.vertex_fit.events import IMPACT_FIELDS, F
+from zvertex._kernels.vertex_fit.tracks import FitTracks
+from zvertex._kernels.vertex_fit.width import TRUSTED_WIDTH, finding_widths
 from zvertex._types import Array, Doubles, Offsets
 
 _BLOCK_TRACKS = 50_000
+_TYPES: dict[str, type] = {"z": float, "pt": float}
+_TYPES |= dict.fromkeys((*TrackParameters._fields, *FitTracks._fields), np.float32)
 # The kernel's tables with a row per vertex: their widths, and which of the event's results counts.
 _TABLES = {
     "vetting_features": (1 + len(VETTING.features), "n_candidates"),
@@ -33,9 +40,13 @@ _TABLES = {
 @dataclass(frozen=True)
 class Found:
     out: Outputs
+    fits: (
+        Doubles  # the full fit's, of all vertices if they were wanted, else of those signals found
+    )
+    impacts: Doubles
 
     def of_events(self, name: str) -> Doubles:
-        return self.out.events[:, EventResult._fields.index(name)]
+        return _of_events(self.out, name)
 
     def of_signal(self, name: str) -> Doubles:
         return self.out.signal[:, VertexResult._fields.index(name)]
@@ -43,46 +54,91 @@ class Found:
     def of_vertices(self, name: str) -> Doubles:
         return self.out.vertices[:, VertexResult._fields.index(name)]
 
+    def fitted(self, name: str) -> Doubles:
+        return self.fits[getattr(F, name)]  # type: ignore[no-any-return]
+
     def offsets(self, table: str = "vertices") -> Offsets:
         return offsets_of(self.of_events(_TABLES[table][1]).astype(np.int64))
 
 
 def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: int = 1) -> Found:
-    """`wanted` names the kernel's `Outputs` to fill, beside `events`."""
+    """`wanted` names the kernel's `Outputs` to fill, beside `events`, and "fits" and "impacts"."""
     model, offsets, absent = model_of(settings), tracks.offsets, np.full(len(tracks), np.nan)
     events = np.empty((len(tracks), len(EventResult._fields)))
     signal = np.empty((len(tracks) * ("signal" in wanted), len(VertexResult._fields)))
     kinds = {"association": float, "track_vertex": np.int32, "track_weight": float}
     per_track = {name: np.empty(len(tracks.z) * (name in wanted), kinds[name]) for name in kinds}
     blocks = {name: {-1: np.empty((0, width))} for name, (width, _) in _TABLES.items()}
+    fits, fit_settings = {-1: np.empty((len(F), 0))}, fit_settings_of(settings)
+    impacts = np.empty((len(IMPACT_FIELDS) * ("impacts" in wanted), len(tracks.z)))
+    widths = _widths(tracks, settings["beam_width"])
+    changes = np.append(np.flatnonzero(widths[1:] != widths[:-1]) + 1, len(tracks))
 
-    def column(name: str, part: slice, kind: type, default: Array = absent[:0]) -> Array:
-        """Each has one type, so that there is one kernel to compile."""
-        with np.errstate(over="ignore"):
-            return as_floats(np.asarray(tracks.columns.get(name, default)[part], kind))
+    def find(block: slice, part: slice, columns: dict[str, Array]) -> Outputs:
+        room = {name: values[part] for name, values in per_track.items()}
+        if "fits" in wanted and "track_vertex" not in wanted:
+            room["track_vertex"] = np.empty(part.stop - part.start, np.int32)
+        for name, (width, _) in _TABLES.items():
+            room[name] = np.empty(((part.stop - part.start) * (name in wanted), width))
+        out = Outputs(events=events[block], signal=signal[block], **room)
+        per_event = (tracks.columns.get(name, absent)[block] for name in EventInputs._fields)
+        multivertex(
+            offsets[block.start : block.stop + 1] - part.start,
+            columns["z"],
+            columns["pt"],
+            TrackParameters(*(columns[name] for name in TrackParameters._fields)),
+            EventInputs(*(as_floats(np.asarray(values, float)) for values in per_event)),
+            _with_width(model, float(widths[block.start])),
+            out,
+        )
+        for name, (_, count) in _TABLES.items():
+            blocks[name][block.start] = room[name][: int(_of_events(out, count).sum())].copy()
+        return out
+
+    def fit(block: slice, part: slice, columns: dict[str, Array], out: Outputs) -> None:
+        counts, found = _of_events(out, "n_vertices"), blocks["vertices"][block.start]
+        if "vertices" not in wanted:
+            counts, found = counts > 0, out.signal[counts > 0]
+        per_event: dict[str, Array | float] = {"n_vertices": counts, "found_width": widths[block]}
+        per_event |= {
+            name: tracks.columns[name][block] for name in SLOPES if name in tracks.columns
+        }
+        per_event["has_d0"] = _of_events(out, "has_d0")
+        own = offsets[block.start : block.stop + 1] - part.start
+        fits[block.start], impacts[:, part] = fit_block(
+            own, columns, out.track_vertex, per_event, found, fit_settings, "impacts" in wanted
+        )
 
     def work(first: int, stop: int) -> None:
         # Blocks keep the converted columns, and the room for a vertex per track, small.
         while first < stop:
             end = min(int(offsets.searchsorted(offsets[first] + _BLOCK_TRACKS)), stop)
+            end = min(end, int(changes[changes.searchsorted(first, "right")]))
             block, part = slice(first, end), slice(offsets[first], offsets[end])
-            room = {name: values[part] for name, values in per_track.items()}
-            for name, (width, _) in _TABLES.items():
-                room[name] = np.empty(((part.stop - part.start) * (name in wanted), width))
-            out = Outputs(events=events[block], signal=signal[block], **room)
-            multivertex(
-                offsets[first : end + 1] - part.start,
-                column("z", part, float),
-                column("pt", part, float),
-                TrackParameters(*(column(x, part, np.float32) for x in TrackParameters._fields)),
-                EventInputs(*(column(name, block, float, absent) for name in EventInputs._fields)),
-                model,
-                out,
-            )
-            for name, (_, count) in _TABLES.items():
-                blocks[name][first] = room[name][: int(Found(out).of_events(count).sum())].copy()
+            columns = {name: column_of(tracks, name, part, _TYPES[name]) for name in _TYPES}
+            out = find(block, part, columns)
+            if "fits" in wanted:
+                fit(block, part, columns, out)
             first = end
 
     for_pieces(work, offsets, threads)
     tables = {name: np.concatenate([x[at] for at in sorted(x)]) for name, x in blocks.items()}
-    return Found(Outputs(events=events, signal=signal, **per_track, **tables))
+    out = Outputs(events=events, signal=signal, **per_track, **tables)
+    return Found(out, np.concatenate([fits[at] for at in sorted(fits)], axis=1), impacts)
+
+
+def _of_events(out: Outputs, name: str) -> Doubles:
+    return out.events[:, EventResult._fields.index(name)]
+
+
+def _widths(tracks: Tracks, width: float) -> Doubles:
+    """The beam's width that each event's vertices are sought with."""
+    widths = np.full(len(tracks), width, float)
+    if width > TRUSTED_WIDTH:
+        d0, d0_err = (column_of(tracks, x, slice(None), np.float32) for x in ("d0", "d0_err"))
+        finding_widths(tracks.offsets, d0, d0_err, float(width), widths)
+    return widths
+
+
+def _with_width(model: Model, width: float) -> Model:
+    return model._replace(settings=model.settings._replace(beam_width=width))

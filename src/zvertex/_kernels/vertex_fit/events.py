@@ -30,7 +30,7 @@ E = numbered(
 )
 # The rows of `fits`, with a column for each vertex. x and y are from the beam at the vertex's z.
 FIT_FIELDS = ("x", "y", "z", "z_err", "x_err", "y_err", "cov_xy", "cov_xz", "cov_yz", "chi2", "ndf")
-F = numbered(*FIT_FIELDS, "sum_of_weights")
+F = numbered(*FIT_FIELDS)
 # The rows of `impacts`, with a column for each track.
 IMPACT_FIELDS = ("track_d0", "track_dz", "track_d0_err", "track_dz_err")
 
@@ -116,7 +116,8 @@ def _event_of(events: Doubles, e: int, settings: FitSettings) -> _Event:
     widening = max(width / settings.beam_width, 1.0)  # where the finder saw a wider beam
     x, y = settings.beam_width_x * widening, settings.beam_width_y * widening
     beam = Prior(1 / (x * x), 1 / (y * y))
-    return _Event(beam, width, events[E.beam_slope_x, e], events[E.beam_slope_y, e])
+    x, y = events[E.beam_slope_x, e], events[E.beam_slope_y, e]
+    return _Event(beam, width, x if abs(x) < 1 else 0.0, y if abs(y) < 1 else 0.0)  # NaN is none
 
 
 @step
@@ -173,7 +174,7 @@ def _vertex_of(
         covariance = inverse_of(sums.information, before, settings.error_scale)
         z_scale = found[F.z_err] / np.sqrt(covariance.zz)
         is_alike = settings.beam_constraint > 0 and held >= settings.beam_width
-        if (is_alike and not loses_tracks) or start == stop:
+        if (is_alike or start == stop) and not loses_tracks:
             if settings.beam_width_x != settings.beam_width or event.beam.x != event.beam.y:
                 x, y = (before.x - event.beam.x) * point.x, (before.y - event.beam.y) * point.y
                 move = times(inverse_of(sums.information, event.beam, 1.0), Point(x, y, 0.0))
@@ -212,7 +213,7 @@ def _write_vertex(
     values = (
         *(x * has_xy, y * has_xy, z * has_z, np.sqrt(c.zz) * has_z),
         *(np.sqrt(xx) * has_xy, np.sqrt(yy) * has_xy, xy * has_xy, xz * has_xy, yz * has_xy),
-        *(chi2 * has_z, ndf, sums.n_tracks),
+        *(chi2 * has_z, ndf),
     )
     for row in range(_N_FIT_ROWS):
         fits[row, column] = np.float32(values[row])
@@ -272,5 +273,7 @@ def _leave_each_out(
             table[R.is_used, i] = 0.0
             without = fitted(table, whole(0), n, fit.point, event.beam, settings, _WARM + 0.0)
             table[R.is_used, i] = 1.0
-            other = _Vertex(without, vertex.origin, max(vertex.z_scale, 1.0), without.sums.n_tracks > 0)
+            other = _Vertex(
+                without, vertex.origin, max(vertex.z_scale, 1.0), without.sums.n_tracks > 0
+            )
             _write_impact(table, i, z, sources[i], other, event, settings, impacts)

@@ -18,7 +18,7 @@ from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, FOR_THE_BEAM, QUA
 from zvertex._base.errors import DataError, UsageError, ZvertexError, suggest, warn
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder, unused_problems
-from zvertex._finders.method import OPTIONAL_COLUMNS
+from zvertex._finders.method import IMPACT_PARAMETERS, OPTIONAL_COLUMNS
 from zvertex._finders.one_event import row_of
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._io.layouts.layout import LENGTH_UNITS, scale_of
@@ -30,6 +30,7 @@ _WHOLE = ("char", "short", "int", "long", "long long")
 _ROOTS_WHOLE = ("Char_t", "Short_t", "Int_t", "Long_t", "Long64_t")
 _NUMBERS = (
     *("float", "double", "Float_t", "Double_t", "Float16_t", "Double32_t", "signed char"),
+    *("bool", "Bool_t"),  # as a mask for `exclude` may be
     *(sign + name for name in _WHOLE for sign in ("", "unsigned ")),
     *(sign + name for name in _ROOTS_WHOLE for sign in ("", "U")),
     *(f"std::{sign}int{bits}_t" for bits in (8, 16, 32, 64) for sign in ("", "u")),
@@ -104,6 +105,7 @@ def define(
     t: str | None = None,
     t_err: str | None = None,
     path_length: str | None = None,
+    exclude: str | None = None,
     hint_z: str | float | None = None,
     hint_z_err: str | float | None = None,
     beam_x: str | float = 0.0,
@@ -120,6 +122,7 @@ def define(
     candidates: bool = False,
     association: bool = False,
     all_vertices: bool = False,
+    impact_parameters: bool = False,
 ) -> Any:
     """A new node of a ROOT RDataFrame, with the columns of `find` as `prefix_z` and so on.
 
@@ -129,7 +132,8 @@ def define(
     ROOT's threads.
 
     `candidates` adds lists like `prefix_candidate_z`, and `association` adds `prefix_association`.
-    `all_vertices` adds those of `find_all`, as `prefix_vertex_z` and `prefix_track_vertex`.
+    `all_vertices` adds those of `find_all`, as `prefix_vertex_z` and `prefix_track_vertex`, and
+    `impact_parameters` adds `prefix_track_d0` and the like.
 
     A negative pT or columns of unequal length stop the event loop with an error.
     """
@@ -138,6 +142,7 @@ def define(
     finder = Finder.of(method, config)
     extras = [name for name in ("candidates", "association") if arguments[name]]
     extras += ["vertices", "track_vertex"] if all_vertices else []
+    extras += IMPACT_PARAMETERS if impact_parameters else ()
     finder.check_extras(extras)
     origin = _origin(length_unit=length_unit, momentum_unit=momentum_unit, time_unit=time_unit)
     frame = _as_node(frame)

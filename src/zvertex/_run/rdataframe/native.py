@@ -14,7 +14,7 @@ from zvertex._arrays.quantities import FOR_FINDERS
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError
 from zvertex._finders.finder import Finder, Status
-from zvertex._finders.method import EXTRAS
+from zvertex._finders.method import EXTRAS, IMPACT_PARAMETERS
 from zvertex._finders.one_event import ROWS, EventTable, column
 from zvertex._jit import IS_PLAIN, allocating_step, by_address
 from zvertex._kernels.events import count_usable
@@ -54,7 +54,8 @@ def outputs_of(finder: Finder, extras: Collection[str]) -> OutputColumns:
     """The names and types are those that the method gives for no events."""
     method = finder.entry
     nothing = Tracks(np.zeros(1, np.int64), np.empty(0), np.empty(0))
-    found = finder(nothing, 1, method.extras if extras else ())
+    unwanted = () if set(extras) & set(IMPACT_PARAMETERS) else IMPACT_PARAMETERS  # they are slow
+    found = finder(nothing, 1, [name for name in method.extras if extras and name not in unwanted])
     places = {"status": _STATUS, "n_tracks": _N_USABLE}
     places |= {name: _OWN + at for at, name in enumerate(finder.numbers)}
     columns = [
