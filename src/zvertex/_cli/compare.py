@@ -1,4 +1,7 @@
-"""Score methods against truth: efficiency, resolution, bias, RMSE and time."""
+"""Score methods against truth: efficiency, resolution, bias, RMSE and time.
+
+Without truth it scores their agreement with a reference and with each other, and their errors.
+"""
 
 import argparse
 from dataclasses import replace
@@ -30,6 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--html", metavar="FILE", help="write a report with plots (needs the plot extra)")
     add("--histograms", metavar="FILE", help="write the distributions to a ROOT file")
     flags.add_window(parser)
+    text = "vertices of two lists pair if they are this close (default: 0.3)"
+    add("--vertex-window", type=float, default=0.3, metavar="MM", help=text)
+    text = "and if their times are this close (default: time does not count)"
+    add("--time-window", type=float, metavar="NS", help=text)
     flags.add_batch(parser)
 
 
@@ -50,6 +57,8 @@ def run(arguments: argparse.Namespace) -> object:
             config=config,
             references=arguments.reference,
             window=arguments.window,
+            vertex_window=arguments.vertex_window,
+            time_window=arguments.time_window,
             **batch,
         )
         if arguments.json:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from zvertex._evaluate.compare.job import OWN
 from zvertex._evaluate.compare.result import Comparison
-from zvertex._evaluate.compare.tables import plus_minus
+from zvertex._evaluate.compare.tables import cell, plus_minus
 from zvertex._evaluate.scores.signal import Difference, difference
 from zvertex._evaluate.scores.vertices import VertexScores
 
@@ -65,6 +65,16 @@ def findings(comparison: Comparison) -> Iterator[str]:
     for name, scores in comparison.vertex_scores.items():
         if name != OWN and math.isfinite(scores.efficiency + scores.spurious_rate):
             yield _about_all_vertices(comparison, name)
+    for name, classes in comparison.vertex_classes.items():
+        if math.isfinite(classes.clean):
+            shares = (
+                f"{cell(classes, kind)}% {kind}" for kind in ("clean", "merged", "split", "fake")
+            )
+            yield f"By their tracks, the vertices of {name} are {', '.join(shares)}."
+    for name, times in comparison.time_scores.items():
+        if math.isfinite(times.core_resolution):
+            core = cell(times, "core_resolution", 1000)
+            yield f"{name} measures the signal's time with a core of {core} ps."
 
 
 def _paired(comparison: Comparison, name: str, other: str) -> Difference:

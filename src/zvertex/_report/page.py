@@ -1,21 +1,20 @@
 """One page with what a comparison comes to, and its scores, distributions, scans and events."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from zvertex import plot
 from zvertex._base.errors import UsageError
 from zvertex._base.figures import require_plotting
 from zvertex._base.outputs import PathLike, check_output
-from zvertex._evaluate.compare.result import Comparison, EventDisplay, check_comparison
-from zvertex._report import html
+from zvertex._evaluate.compare.result import Comparison, check_comparison
+from zvertex._report import agreement, html
 from zvertex._report.command import SETTINGS_FILE, command_for
 from zvertex._report.conclusion import findings, headline, ranked_methods
+from zvertex._report.events import display
 
 _LISTED_INPUTS = 20
 
@@ -26,14 +25,24 @@ def write_report(comparison: Comparison, path: PathLike, *, force: bool = False)
     require_plotting("The report")
     check_output(path, force=force, inputs=[source["path"] for source in comparison.inputs])
     shown = _shown(comparison)
-    sections = {
-        "Conclusion": _conclusion(comparison),
-        "Scores": comparison._repr_html_(),
-        "Residuals and efficiency": _distributions(comparison, shown),
-        "Uncertainty and confidence": _claims(comparison, shown),
-        "All vertices": _all_vertices(comparison, shown),
+    if comparison.has_truth:
+        sections = {
+            "Conclusion": _conclusion(comparison),
+            "Scores": comparison._repr_html_(),
+            "Residuals and efficiency": _distributions(comparison, shown),
+            "Uncertainty and confidence": _claims(comparison, shown),
+            "All vertices": _all_vertices(comparison, shown),
+        }
+    else:
+        sections = {
+            "Conclusion": html.paragraph(agreement.headline(comparison), "verdict")
+            + html.bullets(agreement.findings(comparison)),
+            "Scores": comparison._repr_html_(),
+            "Agreement and uncertainty": _without_truth(comparison, shown),
+        }
+    sections |= {
         "Tuning": _tuning(comparison),
-        "Events": "".join(_display(comparison, each, shown) for each in comparison._displays),
+        "Events": "".join(display(comparison, each, shown) for each in comparison._displays),
         "Inputs and settings": _provenance(comparison),
     }
     subject = html.subject_of(source["path"] for source in comparison.inputs)
@@ -43,10 +52,8 @@ def write_report(comparison: Comparison, path: PathLike, *, force: bool = False)
 def _shown(comparison: Comparison) -> list[str]:
     """The names in the plots: the first methods, the two best, and all that give more than z."""
     more = [*comparison._pulls, *comparison._calibrations, *comparison.vertex_scores]
-    wanted = {*comparison._leading(), *ranked_methods(comparison)[:2], *more}
-    return [
-        n for n in dict.fromkeys([*comparison.scores, *comparison.vertex_scores]) if n in wanted
-    ]
+    best = ranked_methods(comparison)[:2]
+    return [name for name in comparison._names if name in {*comparison._leading(), *best, *more}]
 
 
 def _conclusion(comparison: Comparison) -> str:
@@ -96,6 +103,19 @@ def _claims(comparison: Comparison, shown: list[str]) -> str:
     return html.grid(figures)
 
 
+def _without_truth(comparison: Comparison, shown: list[str]) -> str:
+    plots: dict[str, Callable[..., object]] = {}
+    if len(comparison.positions) > 1:
+        plots["Agreement against the window; the dotted line is the table's."] = plot.agreement
+    if comparison._pulls:
+        plots["Pulls of split vertices. A width above 1 means that z_err is too small."] = (
+            plot.pulls
+        )
+    return html.grid(
+        html.figure(partial(f, comparison, methods=shown), t) for t, f in plots.items()
+    )
+
+
 def _all_vertices(comparison: Comparison, shown: list[str]) -> str:
     scores = {
         "efficiency": "The share of true vertices that are found",
@@ -117,7 +137,7 @@ def _all_vertices(comparison: Comparison, shown: list[str]) -> str:
 
 def _tuning(comparison: Comparison) -> str:
     figures = []
-    for method in comparison.scores:
+    for method in comparison._methods:
         record = comparison.config.tuning.get(method)
         curves = record.get("curves") if isinstance(record, Mapping) else None
         for parameter in curves if isinstance(curves, Mapping) else ():
@@ -134,35 +154,6 @@ def _tuning(comparison: Comparison) -> str:
     )
 
 
-def _display(comparison: Comparison, display: EventDisplay, shown: list[str]) -> str:
-    found = {name: display.found[name] for name in shown if name in display.found}
-    leader, answer = next(iter(found.items()))
-    miss = abs(answer - display.truth)
-    verdict = (
-        "is right"
-        if display.is_right
-        else "fails"
-        if math.isnan(miss)
-        else f"misses by {miss:.1f} mm"
-    )
-    lists: dict[str, Any] = {"true_vertices": display.true_vertices, "vertices": display.vertices}
-    draw = partial(plot.event, display.z, display.pt, truth=display.truth, found=found, **lists)
-    whole = "The whole event, weighted by pT." + " Ticks mark every vertex." * any(display.vertices)
-    zoom, size = 1.5 * comparison.window, (5.6, 3.7 if display.vertices else 3.2)
-    others = ", ".join(f"{n} {z:.3f}" for n, z in display.found.items() if n not in found)
-    title = f"{Path(display.source).name}, entry {display.entry}: {leader} {verdict}"
-    return (
-        f"<h3>{html.text(title)}</h3>"
-        f'<div class="grid">{html.figure(draw, whole, size)}'
-        f"{html.figure(partial(draw, zoom=zoom), f'Within {zoom:g} mm of truth.', size)}</div>"
-        + (
-            f'<p class="quiet">Truth {display.truth:.3f} mm; {html.text(others)}.</p>'
-            if others
-            else ""
-        )
-    )
-
-
 def _provenance(comparison: Comparison) -> str:
     skipped = [f"Skipped: {source['skipped']}" for source in comparison.inputs if source["skipped"]]
     read = [_describe_input(source) for source in comparison.inputs if "tree" in source]
@@ -170,8 +161,7 @@ def _provenance(comparison: Comparison) -> str:
         read[_LISTED_INPUTS:] = [f"and {len(read) - _LISTED_INPUTS} more files"]
     settings = [
         f"{name}: {_describe_settings(comparison.config.settings(name))}"
-        for name in comparison.scores
-        if name not in comparison.differences
+        for name in comparison._methods
     ]
     return html.bullets(read + skipped, "quiet") + html.bullets(settings, "quiet")
 
@@ -182,7 +172,7 @@ def _describe_input(source: Mapping[str, Any]) -> str:
     return (
         f"{source['path']}: {source['n_events']:,} events in {source['tree']}; z = {source['z']} "
         f"[{source['length_unit']}]; pT = {source['pt']} [{source['momentum_unit']}]; "
-        f"truth = {source['truth']}{weight}{cuts}"
+        f"truth = {source['truth'] or 'none'}{weight}{cuts}"
     )
 
 

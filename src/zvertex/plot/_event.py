@@ -10,9 +10,9 @@ from zvertex._base import checks
 from zvertex._base.errors import DataError, UsageError
 from zvertex._base.figures import COLOURS, axes_or_current, literal
 from zvertex._types import Doubles
-from zvertex.plot._style import MARKERS, finish
+from zvertex.plot import _event_in_time
+from zvertex.plot._style import MARKERS, TRUE_COLOUR, finish
 
-_TRUE = "#1a9850"
 _FARTHEST = 1e6  # mm
 _ROW = 0.07  # of the highest bin
 
@@ -25,6 +25,10 @@ def event(
     found: Mapping[str, float] | None = None,
     true_vertices: Any = None,
     vertices: Mapping[str, Any] | None = None,
+    t: Any = None,
+    true_t: float | None = None,
+    true_vertex_t: Any = None,
+    vertex_t: Mapping[str, Any] | None = None,
     zoom: float | None = None,
     ax: Any = None,
 ) -> Any:
@@ -33,20 +37,30 @@ def event(
     `true_vertices` is the z of every collision, and `vertices` maps names to lists of found ones.
     Each list gets a row of ticks; a name in `found` too has its answer marked in that row.
     `zoom` shows only that many mm either side of truth or, without truth, of the first answer.
+
+    With the tracks' times `t`, in ns, it shows z against t instead, and dots grow with pT. `true_t`,
+    `true_vertex_t` and `vertex_t` are then the times of `truth`, `true_vertices` and `vertices`.
+    Whatever has no time lies in a strip at the bottom.
     """
-    samples = as_samples(z=z, pt=pt)
+    samples = as_samples(z=z, pt=pt, **({} if t is None else {"t": t}))
     if samples.form != "single":
         raise DataError("plot.event draws one event. Pick one, as in z[0] and pt[0].")
     if found is not None and not isinstance(found, Mapping):
         raise UsageError('found must map names to z, as in {"adaptive": vertex.z}.')
     if vertices is not None and not isinstance(vertices, Mapping):
         raise UsageError('vertices must map names to lists of z, as in {"mine": [-3.2, 0.4]}.')
-    found = found or {}
-    lists = {name: _positions("vertices", values) for name, values in (vertices or {}).items()}
-    true = _positions("true_vertices", np.empty(0) if true_vertices is None else true_vertices)
+    if vertex_t is not None and not isinstance(vertex_t, Mapping):
+        raise UsageError('vertex_t must map names to lists of t, as in {"mine": [0.1, -0.2]}.')
+    found, times = found or {}, vertex_t or {}
+    points = {
+        n: _points("vertices", values, times.get(n)) for n, values in (vertices or {}).items()
+    }
+    true_vertices = np.empty(0) if true_vertices is None else true_vertices
+    true_points = _points("true_vertices", true_vertices, true_vertex_t)
+    lists, true = {name: each[0] for name, each in points.items()}, true_points[0]
     ax = axes_or_current(ax)
     usable = np.isfinite(samples.columns[0]) & np.isfinite(samples.columns[1])
-    z, pt = (column[usable].astype(np.float64) for column in samples.columns)
+    z, pt, *timed = (column[usable].astype(np.float64) for column in samples.columns)
     marks = [v for v in (truth, *found.values()) if v is not None and abs(v) < _FARTHEST]
     if zoom is not None:
         zoom, centre = checks.number("zoom", zoom, above=0), marks[0] if marks else 0.0
@@ -55,16 +69,23 @@ def event(
         span = [*np.clip(np.concatenate([z, true, *lists.values()]), -500, 500), *marks] or [0.0]
         margin = 0.04 * (max(span) - min(span)) + 0.5
         low, high, n_bins = min(span) - margin, max(span) + margin, 200
+    if timed:
+        signal = None if truth is None else (truth, np.nan if true_t is None else true_t)
+        return _event_in_time.draw(
+            ax, (z, timed[0]), pt, signal, found, true_points, points, (low, high)
+        )
     heights, edges = np.histogram(z, n_bins, (low, high), weights=pt)
     ax.stairs(heights, edges, fill=True, color="#55606e", linewidth=0)
     if truth is not None:
-        ax.axvline(truth, color=_TRUE, linewidth=1, linestyle="--", label="truth", zorder=0)
+        ax.axvline(truth, color=TRUE_COLOUR, linewidth=1, linestyle="--", label="truth", zorder=0)
     # The answers get a row each above the data, so that equal ones do not hide each other.
     names = list(dict.fromkeys([*found, *lists]))
     top, n_rows = 1.05 * (heights.max() or 1.0), len(names) + bool(len(true))
     ticks = {"linestyle": "", "marker": "|", "markersize": 6.5, "markeredgewidth": 0.9}
     if len(true):
-        ax.plot(true, np.full(len(true), top * (1 + _ROW)), color=_TRUE, label="all true", **ticks)
+        ax.plot(
+            true, np.full(len(true), top * (1 + _ROW)), color=TRUE_COLOUR, label="all true", **ticks
+        )
     rows = sorted(names, key=lambda name: name in lists)  # the lists last, next to the true one
     for index, name in enumerate(names):
         level, label = top * (1 + _ROW * (n_rows - rows.index(name))), literal(name, 16)
@@ -81,9 +102,10 @@ def event(
     return finish(ax) if marks or lists or len(true) else ax
 
 
-def _positions(name: str, values: Any) -> Doubles:
-    samples = as_samples(**{name: values})
+def _points(name: str, values: Any, times: Any) -> tuple[Doubles, Doubles]:
+    samples = as_samples(**{name: values}, **({} if times is None else {"their t": times}))
     if samples.form != "single":
         raise DataError(f"plot.event draws one event, so {name} needs one list of z.")
     z = samples.columns[0].astype(np.float64)
-    return z[np.abs(z) < _FARTHEST]
+    t = np.full(len(z), np.nan) if times is None else samples.columns[1].astype(np.float64)
+    return z[kept := np.abs(z) < _FARTHEST], t[kept]

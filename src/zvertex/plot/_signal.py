@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from zvertex._base.errors import UsageError
 from zvertex._base.figures import axes_or_current
 from zvertex._evaluate.compare.histograms import signal_histograms
 from zvertex._evaluate.compare.result import Comparison, check_comparison
@@ -16,6 +17,8 @@ def _histograms(
     comparison: Comparison, methods: Sequence[str] | None, *kinds: str
 ) -> list[tuple[Series, list[Any]]]:
     check_comparison(comparison)
+    if not comparison.has_truth:
+        raise UsageError("These events have no truth, which this needs. Use plot.agreement.")
     found = []
     for series in series_of(comparison, methods, comparison.residuals):
         misses = comparison.residuals[series.name]

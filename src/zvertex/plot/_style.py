@@ -8,6 +8,7 @@ from zvertex._base.figures import COLOURS, literal
 from zvertex._evaluate.compare.result import Comparison
 
 MARKERS = "osD^vPX<>*"
+TRUE_COLOUR = "#1a9850"
 
 
 class Series(NamedTuple):
@@ -25,13 +26,14 @@ def series_of(
     comparison: Comparison, methods: Sequence[str] | None, able: Collection[str]
 ) -> list[Series]:
     """Those of `methods` that are `able`. The others keep their colours, so that plots agree."""
-    known = dict.fromkeys([*comparison.scores, *comparison.vertex_scores])
+    known = comparison._names
     if methods:
         given = [methods] if isinstance(methods, str) else methods
         names = [checks.choice("method", name, known) for name in given]
     else:
         names = comparison._leading()
-        if able is not comparison.residuals:  # few have more than residuals, so all are shown
+        # Few have more than a z, so all of those are shown.
+        if able is not comparison.residuals and able is not comparison.positions:
             names += [name for name in able if name not in names]
     return [
         Series(name, literal(name, 16), COLOURS[index % 10], MARKERS[index % 10])

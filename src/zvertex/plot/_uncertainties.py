@@ -7,7 +7,6 @@ import numpy as np
 
 from zvertex._base.errors import UsageError
 from zvertex._base.figures import axes_or_current
-from zvertex._evaluate.compare.histograms import pull_histogram
 from zvertex._evaluate.compare.result import Comparison, check_comparison
 from zvertex._evaluate.scores.weights import ratio
 from zvertex.plot._style import finish, series_of
@@ -16,14 +15,17 @@ _IDEAL = {"color": "grey", "linestyle": ":", "linewidth": 1.2, "label": "ideal"}
 
 
 def pulls(comparison: Comparison, *, methods: Sequence[str] | None = None, ax: Any = None) -> Any:
-    """The right vertices' residuals over their `z_err`, beside a unit normal distribution."""
+    """The right vertices' residuals over their `z_err`, beside a unit normal distribution.
+
+    Without truth, it shows the pulls from the two halves of each signal vertex.
+    """
     check_comparison(comparison)
     if not (shown := series_of(comparison, methods, comparison._pulls)):
         raise UsageError("None of these methods gives z_err. Compare one that does.")
     ax = axes_or_current(ax)
     for series in shown:
-        histogram = pull_histogram(comparison._pulls[series.name], comparison._is_weighted)
-        axis, width = histogram.axes[0], comparison.scores[series.name].pull_width
+        histogram = comparison._pull_histogram(series.name)
+        axis, width = histogram.axes[0], comparison._pulls[series.name].bins.core_width()[0]
         density = ratio(histogram.values() / axis.widths, histogram.values(flow=True).sum())
         label = series.label + f" (width {width:.2f})" * bool(np.isfinite(width))
         ax.stairs(
@@ -43,7 +45,7 @@ def calibration(
     """
     check_comparison(comparison)
     if not (shown := series_of(comparison, methods, comparison._calibrations)):
-        raise UsageError("None of these methods gives a confidence. Compare one that does.")
+        raise UsageError("This needs truth, and a method that gives a confidence.")
     ax = axes_or_current(ax)
     for series in shown:
         sums = comparison._calibrations[series.name]

@@ -1,6 +1,9 @@
 """Join the chunks of a comparison, in input order. Of each event only a few numbers stay."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +11,14 @@ import numpy as np
 from zvertex._arrays.lists import Lists
 from zvertex._base.errors import DataError
 from zvertex._evaluate.compare.job import OWN, CompareJob, worth_showing
-from zvertex._evaluate.compare.result import EventDisplay
+from zvertex._evaluate.compare.result import EventDisplay, EventTimes
+from zvertex._evaluate.scores.agreement import SplitSums
 from zvertex._evaluate.scores.bad_truth import raise_any_fault
+from zvertex._evaluate.scores.classes import TrackScores, VertexClasses
+from zvertex._evaluate.scores.efficiency import Shares
 from zvertex._evaluate.scores.pairing import Pairing
 from zvertex._evaluate.scores.signal import is_right
+from zvertex._evaluate.scores.times import TimeSums
 from zvertex._evaluate.scores.uncertainties import ConfidenceBins, Pulls
 from zvertex._evaluate.scores.vertices import VertexSums
 from zvertex._run.batch import Batch
@@ -81,7 +88,7 @@ class Accumulator:
         self.columns: dict[str, GrowingArray] = {}
         self.rows = EventRows()
         self.displays: list[EventDisplay] = []
-        self.n_events = self.n_without_truth = 0
+        self.n_events = self.n_left_out = 0
         self.seconds = np.zeros(len(job.finders))
         self.pulls = {
             f.method: Pulls(job.window) for f in job.finders if "z_err" in f.entry.columns
@@ -91,7 +98,16 @@ class Accumulator:
             for f in job.finders
             if "confidence" in f.entry.columns
         }
-        self.vertices: dict[str, VertexSums] = {}
+        self.vertices: dict[str, VertexSums] = defaultdict(partial(VertexSums, job.match.z))
+        self.splits: dict[str, SplitSums] = defaultdict(SplitSums)
+        self.times: dict[str, dict[str, TimeSums]] = {
+            kind: defaultdict(TimeSums) for kind in ("signal times", "vertex times")
+        }
+        self.shares: dict[str, dict[str, Shares]] = {
+            "classes": defaultdict(partial(Shares.of, VertexClasses)),
+            "tracks": defaultdict(partial(Shares.of, TrackScores)),
+        }
+        self.labels = np.zeros(3, np.int64)  # the sum of `TrueTracks.tally`
         self.lacks_n_tracks = False
         for part in batch.results(job):
             raise_any_fault(part, batch.inputs)
@@ -103,11 +119,13 @@ class Accumulator:
                 if name in part:
                     self.columns.setdefault(name, GrowingArray(batch.n_events)).add(part[name])
             self.rows.add_entries(file_index, part["entry"])
-            self.n_events += len(part["truth"])
-            self.n_without_truth += int(part["n_without_truth"])
+            self.n_events += len(part["entry"])
+            self.n_left_out += int(part["n_left_out"])
             self.seconds += part["seconds"]
-            weights = part.get("weight", np.ones(len(part["truth"])))
-            self._add_uncertainties(part, weights)
+            weights = part.get("weight", np.ones(len(part["entry"])))
+            if job.has_truth:
+                self._add_uncertainties(part, weights)
+            self._add_others(part, weights)
             self._add_vertices(part, weights)
             self._add_displays(part, source)
 
@@ -117,35 +135,53 @@ class Accumulator:
                 residuals = part["z"][self._names.index(name)] - part["truth"]
                 sums.add(residuals, part[f"{column} of {name}"], weights)
 
+    def _add_others(self, part: Result, weights: Doubles) -> None:
+        self.labels += part.get("labels", 0)
+        for kind, by_name in (*self.times.items(), *self.shares.items()):
+            for name in self._that_have(part, kind):
+                by_name[name].add(part[f"{kind} of {name}"], weights)
+        for name in self._that_have(part, "splits"):
+            events, pulls, errors = part[f"splits of {name}"]
+            self.splits[name].add(pulls, errors, weights[events.astype(np.int64)])
+
     def _add_vertices(self, part: Result, weights: Doubles) -> None:
         if "pileup" not in part or not part["pileup"].any():
             return
         self.lacks_n_tracks |= not part["has_n_tracks"]
         pairings = {
             name: Pairing(*(part[f"{field} of {name}"] for field in Pairing._fields))
-            for name in self._with_lists(part, "counts")
+            for name in self._that_have(part, "counts")
         }
         for name, pairing in pairings.items():
-            if name not in self.vertices:
-                self.vertices[name] = VertexSums()
             own = None if name == OWN else pairings.get(OWN)
             self.vertices[name].add(pairing, part["pileup"], weights, own)
 
-    def _with_lists(self, part: Result, kind: str) -> list[str]:
+    def _that_have(self, part: Result, kind: str) -> list[str]:
         names = [*(finder.method for finder in self._job.finders), OWN]
         return [name for name in names if f"{kind} of {name}" in part]
 
     def _add_displays(self, part: Result, source: str) -> None:
         displays, offsets = self.displays, part["shown_offsets"]
         for place, event in enumerate(part["shown"]):
-            z, pt = part["shown_tracks"][:, offsets[place] : offsets[place + 1]]
-            truth = float(part["truth"][event])
-            found = dict(zip(self._names, part["z"][:, event].tolist(), strict=True))
-            right = bool(is_right(np.array(found[self._names[0]] - truth), self._job.window))
-            true = _row(part["shown_true"], place) if "shown_true" in part else None
-            lists = {n: _row(part[f"shown of {n}"], place) for n in self._with_lists(part, "shown")}
-            entry = int(part["entry"][event])
-            displays.append(EventDisplay(source, entry, z, pt, truth, found, right, true, lists))
+            z, pt, t = part["shown_tracks"][:, offsets[place] : offsets[place + 1]]
+            answers = part["z"][:, event].tolist()
+            truth = float(part["truth"][event]) if self._job.has_truth else math.nan
+            target = truth if self._job.has_truth else answers[self._job.rival_among(len(answers))]
+            right = bool(is_right(np.array(answers[0] - target), self._job.window))
+            true, true_times = (
+                _row(part[key], place) if key in part else None
+                for key in ("shown_true", "shown_true_times")
+            )
+            lists, list_times = (
+                {n: _row(part[f"{kind} of {n}"], place) for n in self._that_have(part, kind)}
+                for kind in ("shown", "shown times")
+            )
+            true_t = float(part["shown_true_t"][place]) if "shown_true_t" in part else math.nan
+            times = EventTimes(t, true_t, true_times, list_times) if np.isfinite(t).any() else None
+            found, entry = dict(zip(self._names, answers, strict=True)), int(part["entry"][event])
+            displays.append(
+                EventDisplay(source, entry, z, pt, truth, found, right, true, lists, times)
+            )
         hits = np.array([display.is_right for display in displays], bool)
         self.displays = [displays[i] for i in worth_showing(hits, np.ones_like(hits))]
 

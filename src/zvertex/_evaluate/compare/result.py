@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 from html import escape
 from textwrap import fill
-from typing import Any
+from typing import Any, NamedTuple
 
 import awkward as ak
 
@@ -13,10 +13,12 @@ from zvertex._arrays.quantities import Per, names_per
 from zvertex._base.display import Table
 from zvertex._base.errors import UsageError, printable
 from zvertex._base.outputs import PathLike, atomic_output, strict_json, write_text
-from zvertex._evaluate.compare import histograms
-from zvertex._evaluate.compare.tables import difference_table, score_table, vertex_table
+from zvertex._evaluate.compare import histograms, text
+from zvertex._evaluate.scores.agreement import Agreement, ListAgreement, Summary
+from zvertex._evaluate.scores.classes import TrackScores, VertexClasses
 from zvertex._evaluate.scores.pairing import MATCH
 from zvertex._evaluate.scores.signal import Difference, Scores
+from zvertex._evaluate.scores.times import TimeScores, TimeSums
 from zvertex._evaluate.scores.uncertainties import ConfidenceBins, Pulls
 from zvertex._evaluate.scores.vertices import VertexScores
 from zvertex._finders.config import Config
@@ -38,6 +40,7 @@ class Invocation:
     trees: Sequence[str | None]  # what was asked of each file; a fileset names one for each
     fields: Sequence[str]  # of an array of events
     config_file: str | None
+    own_vertex: str | None = None  # the layout's expression for the experiment's signal vertex
 
     @staticmethod
     def of(source: Any, batch: Batch, config: object, options: Mapping[str, Any]) -> "Invocation":
@@ -51,7 +54,17 @@ class Invocation:
             [file.request.get("tree") for file in batch.inputs],
             source.fields if isinstance(source, ak.Array) else (),
             os.fspath(config) if isinstance(config, str | os.PathLike) else None,
+            next((file.survey.selection.own_vertex for file in batch.inputs if file.survey), None),
         )
+
+
+class EventTimes(NamedTuple):
+    """The times of what an `EventDisplay` has the z of."""
+
+    tracks: Doubles
+    truth: float
+    true_vertices: Doubles | None
+    vertices: Mapping[str, Doubles]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +77,13 @@ class EventDisplay:
     pt: Doubles
     truth: float
     found: Mapping[str, float]
-    is_right: bool  # for the first method
+    is_right: bool  # for the first method; without truth, whether it agrees with its rival
     true_vertices: Doubles | None
     vertices: Mapping[str, Doubles]
+    times: EventTimes | None = None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison:
     """What `compare` returns. It prints as a table, in a terminal and in a notebook.
 
@@ -78,24 +92,73 @@ class Comparison:
     `truth`, `n_tracks`, `file_index` and `entry`, and `weight` if there is one, in step with the
     residuals. `n_effective` is (Σw)² / Σw². If the source has every true vertex, `vertex_scores`
     has each method that finds them all, and the experiment's list as "own_vertex_z".
+
+    With each track's true vertex there are `vertex_classes` and `track_scores`, and with true times
+    `time_scores` for the signal and `vertex_time_scores` for all vertices, each by name.
+
+    Unless `has_truth`, all those are empty and `events` has no `truth`. Instead `positions[name]`
+    is the found z in mm, `summaries[name]` has the pulls from split vertices, `agreement[a][b]` is
+    there for any two methods or references, and `list_agreement[method]` sets all its vertices
+    against the experiment's own. `n_without_truth` then counts the events that were cut away.
     """
 
-    scores: Mapping[str, Scores]
-    differences: Mapping[str, Mapping[str, Difference]]
-    residuals: Mapping[str, Doubles]
     events: Mapping[str, Array]
     window: float
+    vertex_window: float = MATCH
+    time_window: float | None = None
     n_without_truth: int
+    n_effective: float
     config: Config
     inputs: Sequence[Mapping[str, Any]]
-    vertex_scores: Mapping[str, VertexScores]
-    n_effective: float
+
+    scores: Mapping[str, Scores] = field(default_factory=dict)
+    differences: Mapping[str, Mapping[str, Difference]] = field(default_factory=dict)
+    residuals: Mapping[str, Doubles] = field(default_factory=dict)
+    vertex_scores: Mapping[str, VertexScores] = field(default_factory=dict)
+    vertex_classes: Mapping[str, VertexClasses] = field(default_factory=dict)
+    track_scores: Mapping[str, TrackScores] = field(default_factory=dict)
+    time_scores: Mapping[str, TimeScores] = field(default_factory=dict)
+    vertex_time_scores: Mapping[str, TimeScores] = field(default_factory=dict)
+
+    positions: Mapping[str, Doubles] = field(default_factory=dict)
+    summaries: Mapping[str, Summary] = field(default_factory=dict)
+    agreement: Mapping[str, Mapping[str, Agreement]] = field(default_factory=dict)
+    list_agreement: Mapping[str, ListAgreement] = field(default_factory=dict)
+
     _displays: Sequence[EventDisplay]
-    _pulls: Mapping[str, Pulls]
-    _calibrations: Mapping[str, ConfidenceBins]
-    _vertex_sums: Mapping[str, Mapping[str, Doubles]]
+    _pulls: Mapping[str, Pulls]  # against truth, or else of split vertices
+    _calibrations: Mapping[str, ConfidenceBins] = field(default_factory=dict)
+    _vertex_sums: Mapping[str, Mapping[str, Doubles]] = field(default_factory=dict)
+    _time_sums: Mapping[str, TimeSums] = field(default_factory=dict)
     _lacks_n_tracks: bool
     _given: Invocation
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of earlier releases lack some of the mappings."""
+        vars(self).update({f.name: {} for f in fields(self) if f.default_factory is dict} | state)
+
+    @property
+    def has_truth(self) -> bool:
+        """Whether the events had a true signal vertex to be scored against."""
+        return "truth" in self.events
+
+    @property
+    def _names(self) -> list[str]:
+        """Of the methods, the references and the experiment's list."""
+        return list(dict.fromkeys([*self.scores, *self.summaries, *self.vertex_scores]))
+
+    @property
+    def _methods(self) -> list[str]:
+        return [name for name in self._names if name in METHOD_NAMES]
+
+    @property
+    def _references(self) -> list[str]:
+        return [name for name in (*self.scores, *self.summaries) if name not in METHOD_NAMES]
+
+    @property
+    def _baseline(self) -> str:
+        """What plots and histograms set the others against, if there is no truth."""
+        return [*self._references, *self._methods][0]
 
     @property
     def _is_weighted(self) -> bool:
@@ -106,25 +169,34 @@ class Comparison:
 
         Each method has the residuals' `core` and `tails`, their absolute `distance`, and the track
         `multiplicity` of all events and (`multiplicity_right`) of those that it gets right.
-        docs/comparing.md lists those of pulls, of confidence and of all vertices.
+        docs/comparing.md lists the others, and those that there are without truth.
         """
-        names = dict.fromkeys([*self.scores, *self.vertex_scores])
-        return {f"{n}/{kind}": h for n in names for kind, h in self._histograms_of(n).items()}
+        return {f"{n}/{kind}": h for n in self._names for kind, h in self._histograms_of(n).items()}
 
     def _histograms_of(self, name: str) -> dict[str, Any]:
         found, is_weighted = dict[str, Any](), self._is_weighted
         if name in self.residuals:
             found |= histograms.signal_histograms(self.residuals[name], self.events, self.window)
+        if name in self.positions and name != self._baseline:
+            differences = self.positions[name] - self.positions[self._baseline]
+            found["difference"] = histograms.difference_histogram(differences, self.events)
         if name in self._pulls:
-            found["pull"] = histograms.pull_histogram(self._pulls[name], is_weighted)
+            found["pull" if self.has_truth else "split_pull"] = self._pull_histogram(name)
+        if name in self._time_sums:
+            found |= histograms.time_histograms(self._time_sums[name], is_weighted)
         if name in self._calibrations:
             found |= histograms.confidence_histograms(self._calibrations[name], is_weighted)
-        return found | histograms.vertex_histograms(self._vertex_sums.get(name, {}), is_weighted)
+        sums = self._vertex_sums.get(name, {})
+        return found | histograms.vertex_histograms(sums, self.vertex_window, is_weighted)
+
+    def _pull_histogram(self, name: str) -> Any:
+        label = histograms.PULL if self.has_truth else histograms.SPLIT_PULL
+        return histograms.pull_histogram(self._pulls[name], self._is_weighted, label)
 
     def save_histograms(self, path: PathLike, *, force: bool = False) -> None:
         """Write `histograms()` to a ROOT file, a folder for each method."""
         folders: dict[str, str] = {}
-        for name in dict.fromkeys([*self.scores, *self.vertex_scores]):
+        for name in self._names:
             folder = column_name(name)
             folders[name] = f"{folder}_{len(folders)}" if folder in folders.values() else folder
         with atomic_output(path, force=force) as partial, new_root_file(partial) as file:
@@ -135,75 +207,54 @@ class Comparison:
     def save_json(self, path: PathLike, *, force: bool = False) -> None:
         """Write the scores as strict JSON; docs/output-formats.md describes it."""
         notes = self._notes()
-        methods: dict[str, dict[str, Any]] = {name: asdict(s) for name, s in self.scores.items()}
-        for name in methods.keys() & set(METHOD_NAMES):
+        methods = _as_dicts(self.scores or self.summaries)
+        for name in self._methods:
             methods[name]["settings"] = self.config.settings(name)
             methods[name]["note"] = notes.get(name)
             methods[name]["versus"] = {r: asdict(d[name]) for r, d in self.differences.items()}
         document = {
             "format_version": FORMAT_VERSION,
             "zvertex_version": __version__,
+            "has_truth": self.has_truth,
             "window": self.window,
-            "n_events": len(self.events["truth"]),
+            "vertex_window": self.vertex_window,
+            "time_window": self.time_window,
+            "n_events": len(self.events["n_tracks"]),
             "n_without_truth": self.n_without_truth,
             "n_effective": self.n_effective,
             "sum_of_weights": float(self.events["weight"].sum()) if self._is_weighted else None,
-            "references": list(self.differences),
+            "references": self._references,
             "methods": methods,
-            "all_vertices": {name: asdict(s) for name, s in self.vertex_scores.items()},
+            "all_vertices": _as_dicts(self.vertex_scores),
+            "vertex_classes": _as_dicts(self.vertex_classes),
+            "track_scores": _as_dicts(self.track_scores),
+            "time_scores": _as_dicts(self.time_scores),
+            "vertex_time_scores": _as_dicts(self.vertex_time_scores),
+            "agreement": {name: _as_dicts(pairs) for name, pairs in self.agreement.items()},
+            "list_agreement": _as_dicts(self.list_agreement),
             "inputs": list(self.inputs),
         }
         write_text(path, strict_json(document) + "\n", force=force)
 
     def _leading(self) -> list[str]:
         """As many names as one plot can hold: the first methods, and the references."""
-        methods = [name for name in self.scores if name not in self.differences]
-        return [*methods[:5], *self.differences]
+        return [*self._methods[:5], *self._references]
 
     def _notes(self) -> dict[str, str]:
-        methods = [method_named(name) for name in self.scores if name in METHOD_NAMES]
+        methods = [method_named(name) for name in self._methods]
         notes = {m.name: m.note(self.config.settings(m.name)) for m in methods}
         return {name: note for name, note in notes.items() if note}
 
-    def _parts(self) -> list[str | Table]:
-        """Paragraphs and tables, in reading order."""
-        notes, by_note = self._notes(), dict[str, list[str]]()
-        for name, note in notes.items():
-            by_note.setdefault(note, []).append(name)
-        left_out = f"; {self.n_without_truth:,} more, cut away or without truth, are left out"
-        own = ", ".join(name for name in self.scores if name in self.config.methods)
-        return [
-            f"{self._sample()}{left_out * bool(self.n_without_truth)}. "
-            f"Efficiency is within {self.window:g} mm; core is 1.4826 MAD. "
-            + (f"Given settings for {own}." if own else "Default settings."),
-            score_table(self.scores, notes),
-            *(f"* {', '.join(names)}: {note}." for note, names in by_note.items()),
-            *(difference_table(name, pairs) for name, pairs in self.differences.items()),
-            *self._vertex_parts(),
-        ]
-
     def _sample(self) -> str:
-        n_events = f"{len(self.events['truth']):,}"
+        n_events = f"{len(self.events['n_tracks']):,}"
         if self._is_weighted:
             return f"{n_events} weighted events ({self.n_effective:,.0f} effective)"
         return f"{n_events} events"
 
-    def _vertex_parts(self) -> list[str | Table]:
-        if not self.vertex_scores:
-            return []
-        counted = (
-            "Without true_vertex_n_tracks, efficiency is of every true vertex, even one that left "
-            "no track."
-            if self._lacks_n_tracks
-            else "Efficiency is of the true vertices with two or more tracks."
-        )
-        about = f"All vertices, paired with true ones within {MATCH:g} mm. {counted}"
-        return [about, vertex_table(self.vertex_scores)]
-
     def __repr__(self) -> str:
         return "\n\n".join(
             part.text() if isinstance(part, Table) else fill(printable(part), 100)
-            for part in self._parts()
+            for part in text.parts(self)
         )
 
     def _repr_html_(self) -> str:
@@ -211,8 +262,12 @@ class Comparison:
             f'<div style="overflow-x:auto">{part.html()}</div>'
             if isinstance(part, Table)
             else f"<p>{escape(part)}</p>"
-            for part in self._parts()
+            for part in text.parts(self)
         )
+
+
+def _as_dicts(scores: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    return {name: asdict(each) for name, each in scores.items()}
 
 
 def check_comparison(value: object) -> None:

@@ -1,10 +1,13 @@
 """A comparison's numbers as tables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from zvertex._base.display import Table
+from zvertex._evaluate.scores.agreement import Agreement, ListAgreement, Summary
+from zvertex._evaluate.scores.classes import TrackScores, VertexClasses
 from zvertex._evaluate.scores.signal import Difference, Scores
+from zvertex._evaluate.scores.times import TimeScores
 from zvertex._evaluate.scores.vertices import VertexScores
 
 
@@ -23,6 +26,21 @@ def plus_minus(value: float, error: float, sign: str = "") -> str:
 
 def _short(name: str) -> str:
     return name if len(name) <= 40 else f"{name[:37]}..."
+
+
+def _microseconds(seconds: float) -> str:
+    return "-" if math.isnan(seconds) else f"{1e6 * seconds:.1f}"
+
+
+def cell(scores: object, name: str, factor: float = 100) -> str:
+    """A field with its error, by default in per cent."""
+    return plus_minus(factor * getattr(scores, name), factor * getattr(scores, f"{name}_error"))
+
+
+def _percentages(title: str, scores: Mapping[str, object], columns: Mapping[str, str]) -> Table:
+    """`columns` has the heading of each field."""
+    rows = [[name, *(cell(each, field) for field in columns)] for name, each in scores.items()]
+    return Table([title, *(f"{heading} %" for heading in columns.values())], rows)
 
 
 def score_table(scores: Mapping[str, Scores], noted: Mapping[str, str]) -> Table:
@@ -45,7 +63,7 @@ def score_table(scores: Mapping[str, Scores], noted: Mapping[str, str]) -> Table
             plus_minus(s.std, s.std_error),
             plus_minus(s.rmse, s.rmse_error),
             f"{s.n_failed:,}",
-            "-" if math.isnan(s.seconds_per_event) else f"{1e6 * s.seconds_per_event:.1f}",
+            _microseconds(s.seconds_per_event),
         ]
         for name, s in scores.items()
     ]
@@ -85,3 +103,92 @@ def vertex_table(scores: Mapping[str, VertexScores]) -> Table:
             gain = 100 * s.efficiency_difference, 100 * s.efficiency_difference_error
             row.insert(4, plus_minus(*gain, "+"))
     return Table(header, rows)
+
+
+def class_tables(scores: Mapping[str, VertexClasses]) -> list[Table]:
+    by_tracks = {name: name for name in ("clean", "merged", "split", "fake", "efficiency")}
+    by_position = {f"cms_{name}": name for name in ("merged", "duplicate", "fake")}
+    return [
+        _percentages("by tracks", scores, by_tracks),
+        _percentages("by position", scores, by_position),
+    ]
+
+
+def track_table(scores: Mapping[str, TrackScores]) -> Table:
+    columns = {name: name for name in ("purity", "efficiency")}
+    columns |= {f"pt_{name}": f"{name} in pT" for name in columns}
+    return _percentages("signal's tracks", scores, columns)
+
+
+def time_table(signal: Mapping[str, TimeScores], vertices: Mapping[str, TimeScores]) -> Table:
+    header = ["time", "of", "timed %", "within 60 ps %", "core ps", "pull width", "vertices"]
+    rows = [
+        [
+            name,
+            kind,
+            cell(s, "timed"),
+            cell(s, "within_60_ps"),
+            cell(s, "core_resolution", 1000),
+            cell(s, "pull_width", 1),
+            f"{s.n_vertices:,}",
+        ]
+        for kind, scores in (("signal", signal), ("all", vertices))
+        for name, s in scores.items()
+    ]
+    return Table(header, rows, n_labels=2)
+
+
+def summary_table(summaries: Mapping[str, Summary], noted: Mapping[str, str]) -> Table:
+    header = ["method", "split pull width", "split core µm", "split", "failed", "µs/event"]
+    rows = [
+        [
+            _short(name) + " *" * (name in noted),
+            cell(s, "split_pull_width", 1),
+            cell(s, "split_resolution", 1000),
+            f"{s.n_split:,}" if s.n_split else "-",
+            f"{s.n_failed:,}",
+            _microseconds(s.seconds_per_event),
+        ]
+        for name, s in summaries.items()
+    ]
+    return Table(header, rows)
+
+
+def agreement_table(reference: str, pairs: Mapping[str, Agreement]) -> Table:
+    header = [f"against {_short(reference)}", "agreement %", "core of Δz µm", "median Δz µm"]
+    rows = [
+        [
+            name,
+            cell(a, "agreement"),
+            cell(a, "core_difference", 1000),
+            f"{1000 * a.median_difference:+.1f}" if math.isfinite(a.median_difference) else "-",
+        ]
+        for name, a in pairs.items()
+    ]
+    return Table(header, rows)
+
+
+def agreement_matrix(
+    pairs: Mapping[str, Mapping[str, Agreement]], rows: Sequence[str], columns: Sequence[str]
+) -> Table:
+    def percent(first: str, second: str) -> str:
+        return "" if first == second else cell(pairs[first][second], "agreement")
+
+    cells = [[row, *(percent(row, column) for column in columns)] for row in rows]
+    return Table(["agreement %", *columns], cells)
+
+
+def list_agreement_table(scores: Mapping[str, ListAgreement]) -> Table:
+    header = ["all vertices", "with a partner %", "of own %", "core of Δz µm", "found/event"]
+    rows = [
+        [
+            name,
+            cell(s, "agreement"),
+            cell(s, "own_agreement"),
+            cell(s, "core_difference", 1000),
+            f"{s.n_found / s.n_events:.1f}",
+            f"{s.n_own / s.n_events:.1f}",
+        ]
+        for name, s in scores.items()
+    ]
+    return Table([*header, "own/event"], rows)

@@ -1,6 +1,8 @@
 """Efficiencies and other shares of a whole, with their 68% intervals."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,3 +99,27 @@ class EfficiencySums:
         binomial = ratio(np.maximum(value * (1 - value), 0) * squares, n**2)
         shortfall = binomial * np.minimum(ratio(nn, n**2), 1)
         return _with_variance(value, variance + shortfall, ratio(n**2, squares))
+
+
+class Shares:
+    """Several shares by name, each over all events."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._sums = names, EfficiencySums(len(names))
+
+    @staticmethod
+    def of(result: type[Any]) -> "Shares":
+        """For a dataclass whose fields are shares and their errors."""
+        return Shares([f.name for f in fields(result) if not f.name.endswith("_error")])
+
+    def add(self, counts: Array, weights: Doubles) -> None:
+        """From counts[event, share, passed or total]."""
+        bins = np.tile(np.arange(len(self._names)), len(counts))
+        passed, total = counts.reshape(-1, 2).T
+        self._sums.add(bins, passed, total, np.repeat(weights, len(self._names)))
+
+    def values(self) -> dict[str, float]:
+        """By NAME and NAME_error."""
+        share = self._sums.estimate()
+        names = [*self._names, *(f"{name}_error" for name in self._names)]
+        return dict(zip(names, [*share.value.tolist(), *share.error.tolist()], strict=True))

@@ -6,7 +6,9 @@ import numpy as np
 
 from zvertex._arrays.events import Events
 from zvertex._arrays.lists import Lists
+from zvertex._arrays.quantities import flag_of
 from zvertex._arrays.samples import offsets_of
+from zvertex._base import checks
 from zvertex._evaluate.scores.bad_truth import fault
 from zvertex._jit import kernel, step
 from zvertex._types import Array, Doubles, Offsets
@@ -15,7 +17,31 @@ MATCH = 0.3  # mm
 # Of the distance in mm to the nearest other true vertex. The last bin has no end.
 NEIGHBOUR_EDGES = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10])
 TRUE, PAIRED, FOUND, SPURIOUS = range(4)
-_LEAST_TRACKS = 2  # for a true vertex to count towards the efficiency
+LEAST_TRACKS = 2  # for a true vertex to count towards the efficiency
+
+# Lists that must be as long as the one that they describe.
+_IN_STEP = {
+    "true_vertex_n_tracks": "true_vertex_z",
+    "true_vertex_t": "true_vertex_z",
+    "own_vertex_t": "own_vertex_z",
+}
+
+
+class Match(NamedTuple):
+    """How close two vertices must be to pair, in mm and ns."""
+
+    z: float = MATCH
+    t: float | None = None
+
+    @staticmethod
+    def of(z: object, t: object = None) -> "Match":
+        return Match(
+            checks.number("vertex_window", z, at_least=1e-6, at_most=1e6),
+            None if t is None else checks.number("time_window", t, at_least=1e-6, at_most=1e6),
+        )
+
+
+_IN_Z = Match()
 
 
 class TrueVertices(NamedTuple):
@@ -24,37 +50,51 @@ class TrueVertices(NamedTuple):
     z: Lists
     is_wanted: Array
     pileup: Offsets  # all that were listed; 0 says that the event's truth is unknown
+    t: Doubles | None = None  # in step with `z.values`
 
     @staticmethod
     def of(events: Events) -> "TrueVertices | None":
-        z, n_tracks = events.lists("true_vertex_z"), events.lists("true_vertex_n_tracks")
-        if z is None:
-            return None
-        sizes = np.full(len(z.values), _LEAST_TRACKS) if n_tracks is None else n_tracks.values
-        listed = np.isfinite(z.values)
-        seen = listed & (sizes > 0)
-        pileup = np.diff(offsets_of(listed)[z.offsets])
-        return TrueVertices(_only(z, seen), sizes[seen] >= _LEAST_TRACKS, pileup)
+        names = "true_vertex_z", "true_vertex_t", "true_vertex_n_tracks"
+        return _listed(*map(events.lists, names))
+
+    @staticmethod
+    def taken_from_own(events: Events) -> "TrueVertices | None":
+        """The experiment's list in their place."""
+        return _listed(events.lists("own_vertex_z"), events.lists("own_vertex_t"), None)
+
+
+def _listed(z: Lists | None, t: Lists | None, n_tracks: Lists | None) -> TrueVertices | None:
+    if z is None:
+        return None
+    sizes = np.full(len(z.values), LEAST_TRACKS) if n_tracks is None else n_tracks.values
+    listed = np.isfinite(z.values)
+    seen = listed & (sizes > 0)
+    pileup = np.diff(offsets_of(listed)[z.offsets])
+    times = None if t is None else t.values[seen]
+    return TrueVertices(_only(z, seen), sizes[seen] >= LEAST_TRACKS, pileup, times)
 
 
 class Pairing(NamedTuple):
     counts: Array  # [event, bin of the neighbour's distance, TRUE to SPURIOUS]
     residuals: Doubles  # of the PAIRED, event by event
     bins: Array  # of the same
+    rows: Array  # [found or true, pair]: where the same stand among their lists' values
 
 
 def length_fault(events: Events) -> dict[str, Any] | None:
-    z, n_tracks = events.lists("true_vertex_z"), events.lists("true_vertex_n_tracks")
-    if z is None or n_tracks is None or not len(bad := np.flatnonzero(z.counts != n_tracks.counts)):
-        return None
-    return fault(
-        events,
-        bad[0],
-        f"has {z.counts[bad[0]]} values of true_vertex_z but {n_tracks.counts[bad[0]]} of "
-        "true_vertex_n_tracks. Take both from the same vertices, or leave the second out"
-        + " with --true-vertex-n-tracks ''" * events.origin.is_file
-        + ".",
-    )
+    for name, main in _IN_STEP.items():
+        z, other = events.lists(main), events.lists(name)
+        if z is not None and other is not None and (z.counts != other.counts).any():
+            bad = int(np.argmax(z.counts != other.counts))
+            return fault(
+                events,
+                bad,
+                f"has {z.counts[bad]} values of {main} but {other.counts[bad]} of {name}. Take "
+                "both from the same vertices, or leave the second out"
+                + f" with {flag_of(name)} ''" * events.origin.is_file
+                + ".",
+            )
+    return None
 
 
 def _only(lists: Lists, kept: Array) -> Lists:
@@ -62,43 +102,62 @@ def _only(lists: Lists, kept: Array) -> Lists:
     return Lists(offsets, lists.values[kept].astype(np.float64, copy=False))
 
 
-def pair(found: Lists, true: TrueVertices) -> Pairing:
-    """A found vertex is in the bin of its partner or, without one, of the nearest true vertex."""
-    found = _only(found, np.isfinite(found.values) & np.repeat(true.pileup > 0, found.counts))
+def pair(
+    found: Lists, true: TrueVertices, match: Match = _IN_Z, t: Doubles | None = None
+) -> Pairing:
+    """A found vertex is in the bin of its partner or, without one, of the nearest true vertex.
+
+    `t` is the time of each found vertex. Two vertices of which one has none are paired by z alone.
+    """
+    kept = np.isfinite(found.values) & np.repeat(true.pileup > 0, found.counts)
+    found = _only(found, kept)
+    n, n_true = len(found.values), len(true.z.values)
+    found_t, true_t = np.zeros(n), np.zeros(n_true)
+    if match.t is not None and t is not None and true.t is not None:
+        found_t, true_t = (each * (match.z / match.t) for each in (t[kept], true.t))  # as lengths
     counts = np.zeros((len(found), len(NEIGHBOUR_EDGES), 4), np.int32)
-    residuals, bins = np.empty(len(found.values)), np.empty(len(found.values), np.int8)
-    lists = found.offsets, found.values, true.z.offsets, true.z.values, true.is_wanted
-    n_pairs = _pair(*lists, NEIGHBOUR_EDGES, counts, residuals, bins)
-    return Pairing(counts, residuals[:n_pairs], bins[:n_pairs])
+    bins, rows = np.empty(n, np.int8), np.empty((2, n), np.int64)
+    lists = found.offsets, found.values, found_t, true.z.offsets, true.z.values, true_t
+    n_pairs = _pair(*lists, true.is_wanted, match.z, NEIGHBOUR_EDGES, counts, bins, rows)
+    mine, partners = rows[:, :n_pairs]
+    residuals = found.values[mine] - true.z.values[partners]
+    return Pairing(
+        counts, residuals, bins[:n_pairs], np.array([np.flatnonzero(kept)[mine], partners])
+    )
 
 
 @kernel
 def _pair(
     found_offsets: Offsets,
     found_z: Doubles,
+    found_t: Doubles,
     true_offsets: Offsets,
     true_z: Doubles,
+    true_t: Doubles,
     is_wanted: Array,
+    window: float,
     edges: Doubles,
     counts: Array,
-    residuals: Doubles,
     bins: Array,
+    rows: Array,
 ) -> int:
     n_pairs = 0
     for event in range(len(counts)):
-        found, first = found_z[found_offsets[event] : found_offsets[event + 1]], true_offsets[event]
+        start, stop, first = found_offsets[event], found_offsets[event + 1], true_offsets[event]
+        found = found_z[start:stop]
         order = np.argsort(true_z[first : true_offsets[event + 1]])
         n = len(order)
-        true, true_bins = np.empty(n), np.empty(n, np.int64)
+        true, times, true_bins = np.empty(n), np.empty(n), np.empty(n, np.int64)
         for k in range(n):
-            true[k] = true_z[first + order[k]]
+            true[k], times[k] = true_z[first + order[k]], true_t[first + order[k]]
         for k in range(n):
             below = true[k] - true[k - 1] if k else np.inf
             above = true[k + 1] - true[k] if k + 1 < n else np.inf
             true_bins[k] = _n_up_to(edges, min(below, above)) - 1
             counts[event, true_bins[k], TRUE] += is_wanted[first + order[k]]
         partners, work = np.empty(len(found), np.int64), np.empty((3, max(len(found), n)), np.int64)
-        _find_partners(found, true, order, partners, work[0], work[1], work[2])
+        lists = found, found_t[start:stop], true, times
+        _find_partners(lists, window, order, partners, work[0], work[1], work[2])
         for i in range(len(found)):
             k = partners[i] if partners[i] >= 0 else _nearest(true, found[i])
             place = true_bins[k] if n else len(edges) - 1
@@ -107,15 +166,16 @@ def _pair(
                 counts[event, place, SPURIOUS] += 1
             elif is_wanted[first + order[k]]:
                 counts[event, place, PAIRED] += 1
-                residuals[n_pairs], bins[n_pairs] = found[i] - true[k], place
+                rows[0, n_pairs], rows[1, n_pairs] = start + i, first + order[k]
+                bins[n_pairs] = place
                 n_pairs += 1
     return n_pairs
 
 
 @step
 def _find_partners(
-    found: Doubles,
-    true: Doubles,
+    lists: tuple[Doubles, Doubles, Doubles, Doubles],
+    window: float,
     order: Array,
     partners: Array,
     choices: Array,
@@ -126,6 +186,7 @@ def _find_partners(
 
     So rounds of those need no sort of the distances. Ties go to the earlier in the input's lists.
     """
+    found, found_t, true, true_t = lists
     for i in range(len(found)):
         partners[i], choices[i] = -1, 0
     for k in range(len(true)):
@@ -137,16 +198,16 @@ def _find_partners(
         for i in range(len(found)):
             if partners[i] >= 0 or choices[i] < 0:
                 continue
-            z, least, choices[i] = found[i], MATCH, -1
+            z, least, choices[i] = found[i], np.inf, -1
             k = _n_up_to(true, z)
-            while k > 0 and z - true[k - 1] < MATCH:
+            while k > 0 and z - true[k - 1] < window:
                 k -= 1
-            while k < len(true) and true[k] - z < MATCH:
-                if not taken[k]:
-                    gap = abs(z - true[k])
+            while k < len(true) and true[k] - z < window:
+                if not (taken[k] or abs(found_t[i] - true_t[k]) >= window):
+                    gap, rival = _gap(z - true[k], found_t[i] - true_t[k]), suitors[k]
                     if gap < least or (gap == least and order[k] < order[choices[i]]):
                         least, choices[i] = gap, k
-                    if suitors[k] < 0 or gap < abs(found[suitors[k]] - true[k]):
+                    if rival < 0 or gap < _gap(found[rival] - true[k], found_t[rival] - true_t[k]):
                         suitors[k] = i
                 k += 1
         is_open = False
@@ -156,6 +217,11 @@ def _find_partners(
                     partners[i], taken[choices[i]] = choices[i], 1
                 else:
                     is_open = True
+
+
+@step
+def _gap(in_z: float, in_time: float) -> float:
+    return float(np.sqrt(in_z * in_z + in_time * in_time)) if abs(in_time) > 0 else abs(in_z)
 
 
 @step

@@ -86,7 +86,8 @@ def _root(mean: float, error: float) -> tuple[float, float]:
     return math.sqrt(mean), error / (2 * math.sqrt(mean)) if mean else error
 
 
-def _efficiency(right: Array, weights: Doubles | None) -> list[float]:
+def share_of(right: Array, weights: Doubles | None) -> list[float]:
+    """The share that is true, its error, and the ends of its 68% interval."""
     if weights is None:
         return [*map(float, counted_efficiency(np.array(right.sum()), np.array(len(right))))]
     passed = weights[right]
@@ -102,7 +103,7 @@ def score(
 ) -> Scores:
     """From found minus true z of at least one event, NaN where nothing was found."""
     weights = unless_equal(weights)
-    efficiency, efficiency_error, low, high = _efficiency(is_right(residuals, window), weights)
+    efficiency, efficiency_error, low, high = share_of(is_right(residuals, window), weights)
     n, is_found = len(residuals), np.isfinite(residuals)
     found = residuals if weights is not None and is_found.all() else residuals[is_found]
     if weights is not None and len(found) < n:

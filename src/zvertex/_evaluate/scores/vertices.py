@@ -52,11 +52,11 @@ class VertexScores:
 class _Along:
     """The three scores in the bins of one variable."""
 
-    def __init__(self, edges: Doubles) -> None:
+    def __init__(self, edges: Doubles, window: float) -> None:
         self.edges, n_bins = edges, len(edges)
         self.counts = np.zeros((n_bins, 4), np.int64)
         self.efficiency, self.spurious = EfficiencySums(n_bins), EfficiencySums(n_bins)
-        self.residuals = FineBins(MATCH, 6000, n_bins)
+        self.residuals = FineBins(window, 6000, n_bins)
 
     def add(self, bins: Array, counts: Array, weights: Doubles) -> None:
         for kind in range(4):
@@ -92,11 +92,11 @@ class _Along:
 
 
 class VertexSums:
-    def __init__(self) -> None:
+    def __init__(self, window: float = MATCH) -> None:
         self.n_events = 0
-        self._along = {name: _Along(edges) for name, edges in EDGES.items()}
+        self._along = {name: _Along(edges, window) for name, edges in EDGES.items()}
         self._gain = EfficiencySums(1)
-        self._residuals = FineBins(MATCH, 600_000)
+        self._residuals = FineBins(window, 600_000)
         self._held: list[tuple[Doubles, Doubles]] = []
 
     def add(self, pairing: Pairing, pileup: Array, weights: Doubles, own: Pairing | None) -> None:

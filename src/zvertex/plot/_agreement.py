@@ -1,0 +1,58 @@
+"""How answers differ where there is no truth."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from zvertex._base import checks
+from zvertex._base.errors import UsageError
+from zvertex._base.figures import axes_or_current, literal
+from zvertex._evaluate.compare.result import Comparison, check_comparison
+from zvertex.plot._style import finish, series_of
+
+
+def agreement(
+    comparison: Comparison,
+    reference: str | None = None,
+    *,
+    methods: Sequence[str] | None = None,
+    ax: Any = None,
+) -> Any:
+    """The agreement with one answer, against the distance in mm that counts as agreeing.
+
+    Parameters
+    ----------
+    comparison
+        Of events without truth.
+    reference
+        A reference or a method; by default the first reference, or else the first method.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> from matplotlib.figure import Figure
+    >>> comparison = zvertex.compare(zvertex.simulate(20)[["z", "pt"]], methods=["fsmw", "hsm"])
+    >>> zvertex.plot.agreement(comparison, ax=Figure().add_subplot()).get_ylabel()
+    'agreement with fsmw [%]'
+    """
+    check_comparison(comparison)
+    if len(z := comparison.positions) < 2:
+        raise UsageError("Agreement is for events without truth, and two methods or a reference.")
+    reference = checks.choice("reference", reference or comparison._baseline, z)
+    ax, windows = axes_or_current(ax), np.geomspace(1e-3, 100, 101)
+    for series in series_of(comparison, methods, z):
+        if series.name != reference:
+            either = np.isfinite(z[series.name]) | np.isfinite(z[reference])
+            weights = comparison.events.get("weight", np.ones(len(either)))[either]
+            bins = np.searchsorted(windows, abs(z[series.name] - z[reference])[either])  # NaN last
+            within = np.cumsum(np.bincount(bins, weights, len(windows) + 1))
+            percent = 100 * within[:-1] / (within[-1] or np.nan)
+            ax.plot(windows, percent, color=series.colour, label=series.label)
+    ax.axvline(comparison.window, color="grey", linestyle=":", linewidth=1)
+    ax.set(xscale="log", xlim=(windows[0], windows[-1]), ylim=(0, 101))
+    return finish(ax, xlabel="window [mm]", ylabel=f"agreement with {literal(reference, 22)} [%]")
