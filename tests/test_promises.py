@@ -11,7 +11,10 @@ from helpers import DATA, EXPECTED, metadata, python, vertices
 
 import zvertex
 from zvertex._cli.main import build_parser
+from zvertex._evaluate.scores.agreement import Agreement, ListAgreement, Summary
+from zvertex._evaluate.scores.classes import TrackScores, VertexClasses
 from zvertex._evaluate.scores.signal import Difference, Scores
+from zvertex._evaluate.scores.times import TimeScores
 from zvertex._evaluate.scores.vertices import VertexScores
 from zvertex._finders.one_event import Vertex
 from zvertex._finders.registry import all_methods
@@ -40,7 +43,8 @@ def public_surface():
     for module in (zvertex, zvertex.estimators, zvertex.studies, zvertex.plot):
         for name in module.__all__:
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
-    for result in (FindSummary, Scores, Difference, VertexScores, Vertex):
+    scores = Agreement, ListAgreement, Summary, TimeScores, TrackScores, VertexClasses
+    for result in (*scores, FindSummary, Scores, Difference, VertexScores, Vertex):
         yield from describe(f"result {result.__name__}", result)
     yield from (f"option {name}" for name in Options.__annotations__)
     yield from (f"study {name}" for name in zvertex.studies.NAMES)

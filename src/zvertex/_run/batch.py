@@ -61,6 +61,12 @@ class Batch:
             named = " and ".join(kind or "the usual one" for kind in kinds)
             warn(f"The files' tracks come from different collections, {named}. Give --collection.")
 
+    def offers(self, name: str) -> bool:
+        """Whether any input has this quantity, which must be one that finders do not see."""
+        if self.inputs:
+            return any(s.survey and name in s.survey.selection.expressions for s in self.inputs)
+        return any(isinstance(c, MemoryChunk) and name in c.events.known for c in self._chunks)
+
     def insist_on(self, needs: Needs) -> None:
         """Ask the files for these instead, once their surveys have shown what they hold."""
         self._chunks = [

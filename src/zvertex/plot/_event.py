@@ -38,9 +38,9 @@ def event(
     Each list gets a row of ticks; a name in `found` too has its answer marked in that row.
     `zoom` shows only that many mm either side of truth or, without truth, of the first answer.
 
-    With the tracks' times `t`, in ns, it shows z against t instead, and dots grow with pT. `true_t`,
-    `true_vertex_t` and `vertex_t` are then the times of `truth`, `true_vertices` and `vertices`.
-    Whatever has no time lies in a strip at the bottom.
+    With the tracks' times `t`, in ns, it shows z against t instead, and dots grow with pT.
+    `true_t`, `true_vertex_t` and `vertex_t` are then the times of `truth`, `true_vertices` and
+    `vertices`. Whatever has no time lies in a strip at the bottom.
     """
     samples = as_samples(z=z, pt=pt, **({} if t is None else {"t": t}))
     if samples.form != "single":

@@ -105,13 +105,13 @@ def compare(
 def _check_any_events(gathered: Accumulator, batch: Batch, has_truth: bool) -> None:
     if gathered.n_events:
         return
-    if not has_truth or not gathered.n_left_out:
+    if not has_truth:
         raise DataError(
             f"{batch.describe()}: it has no events to compare. Check --cut and --entries."
         )
     raise DataError(
-        f"{batch.describe()}: none of its {gathered.n_left_out} events has a true vertex to compare "
-        "with. Check --truth and --cut. To compare without truth, "
+        f"{batch.describe()}: none of its {gathered.n_left_out} events has a true vertex to "
+        "compare with. Check --truth and --cut. To compare without truth, "
         + ("give --truth ''." if batch.inputs else "leave that field out.")
     )
 
