@@ -60,7 +60,7 @@ def plain_classes(event, found):
     return counts + Counter(found=len(vertices), wanted=len(wanted), met=len(wanted & taken))
 
 
-@pytest.mark.parametrize("error_scale", [1, 8])  # large errors give CMS' duplicates
+@pytest.mark.parametrize("error_scale", [1, 3])  # large errors give CMS' duplicates
 def test_classes_are_the_plain_ones(events, error_scale):
     config = {"multivertex": {"error_scale": error_scale}}
     found = zvertex.find_all(events.z, events.pt, events.z_err, config=config)

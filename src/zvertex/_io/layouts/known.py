@@ -15,7 +15,7 @@ _FLAT = Layout(
         "true_t": "true_t",
         "true_track_vertex": ("true_track_vertex", FLAT_LABELS),
         "own_vertex": "amvf_z",
-        "own_vertex_z": "amvf_vertex_z",
+        "own_vertex_z": ("amvf_vertex_z", "own_vertex_z"),
     },
 )
 
