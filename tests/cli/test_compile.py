@@ -25,12 +25,13 @@ def noting(function):
 jit._as_if_compiled = noting
 
 import zvertex
-from helpers import EXPECTED, flat, write_tree
-from zvertex._cli.precompile import exercise, exercise_readers
+from helpers import DATA, EXPECTED, flat, write_tree
+from zvertex._cli.precompile import exercise, exercise_beam_check, exercise_readers
 from zvertex._finders.registry import all_methods
 warnings.simplefilter("ignore")
 methods = ["adaptive", "fsmw", "multivertex", "hsm", "huber"]
 exercise_readers()
+exercise_beam_check()
 for method in all_methods():
     exercise(method)
 compiled = set(calls)
@@ -49,6 +50,8 @@ for z_type, pt_type in ("ff", "fd", "df", "dd"):
     zvertex.find(events.z, events.pt, candidates=True, association=True, threads=2)
     zvertex.find(events.z[0].tolist(), events.pt[0].tolist(), method="fsmw")
     zvertex.find_files(path, "out.root", cut="event > 1002", force=True)
+events = zvertex.read(DATA / "vbfhinv_mu60.root")[:3]
+zvertex.find(events.z, events.pt, eta=events.eta, phi=events.phi, d0=events.d0, method="fsmw")
 zvertex.read(EXPECTED / "acts_fitted_phi_order.root")
 zvertex.find_files(write_tree("pages.root", flat(events), kind="rntuple"), "out.root", force=True)
 # The estimators of scale are no methods.

@@ -17,10 +17,12 @@ import awkward as ak
 import numpy as np
 
 from zvertex._arrays.quantities import FOR_FINDERS, QUANTITIES, Per, names_per
+from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError, ZvertexError, ZvertexWarning
 from zvertex._evaluate.compare.compare import compare
 from zvertex._evaluate.toy import simulate
 from zvertex._evaluate.tune.tune import tune
+from zvertex._finders.beam import beam_tracks
 from zvertex._finders.find import find_in
 from zvertex._finders.finder import Finder
 from zvertex._finders.method import Method
@@ -29,6 +31,7 @@ from zvertex._finders.registry import method_named
 from zvertex._jit import HAS_OWN_CACHE, IS_PLAIN
 from zvertex._jit.cache import KernelCache
 from zvertex._jit.fallback import REMEDY
+from zvertex._kernels.beam import fit_positions
 from zvertex._kernels.unpack import drop_headers, join_planes
 
 _TYPES = (np.float32, np.float64)
@@ -85,6 +88,13 @@ def exercise_readers() -> None:
     join_planes(data, 0, np.empty(1, np.uint32))
 
 
+def exercise_beam_check() -> None:
+    """Only many events with large vertices reach this kernel."""
+    for kind in _TYPES:
+        tracks = Tracks(np.zeros(1, np.int64), np.empty(0, kind), np.empty(0, kind))
+        fit_positions(tracks.offsets, beam_tracks(tracks), np.empty((3, 0)))
+
+
 def exercise(method: Method) -> None:
     toy = _tiny_events()
     scan = {"min_pt": [0.0]} | {p.name: [p.default] for p in method.parameters if p.scan}
@@ -97,9 +107,11 @@ def exercise(method: Method) -> None:
             essential = {name: given[name] for name in ("z", "pt")}
             for settings, columns in itertools.product(_variants(method), (given, essential)):
                 find_in(Finder(method.name, settings), columns, method.extras, 1)
-            events = ak.zip(given, depth_limit=1)
-            compare(events, methods=[method.name])
-            tune(events, methods=[method.name], scan=None if method.learner else scan)
+            # Moving tracks to a beam makes their z float64.
+            for columns in (given, essential | {name: given[name] for name in _TRUTH}):
+                events = ak.zip(columns, depth_limit=1)
+                compare(events, methods=[method.name])
+                tune(events, methods=[method.name], scan=None if method.learner else scan)
 
 
 def _tiny_events() -> ak.Array:
@@ -129,6 +141,7 @@ def main(folder: str, label: str, *methods: str) -> None:
     KernelCache.being_filled = Path(folder)
     try:
         exercise_readers()
+        exercise_beam_check()
         for name in methods:
             exercise(method_named(name))
             print(f"zvertex: {name} is compiled for {label}", file=sys.stderr, flush=True)
