@@ -151,6 +151,10 @@ class AdaptiveMethod(Method):
             found["association"] = Lists(tracks.offsets, shares)
         return found
 
+    def migrated(self, settings: Settings, record: Mapping[str, Any]) -> Settings:
+        """Release 0.1.0 tuned the score for its `window`, but had no `tuned_window`."""
+        return {"tuned_window": record.get("window"), **settings}
+
     def for_one_event(self, settings: Settings) -> EventFunction:
         constants, n_candidates, coefficients = kernel_arguments(settings)
         find, find_members = by_address(adaptive), by_address(associate)

@@ -71,6 +71,18 @@ class Method(abc.ABC):
         """What a reader of this method's scores must know, if anything."""
         return ""
 
+    def migrated(self, settings: Settings, record: Mapping[str, Any]) -> Settings:
+        """Stored settings, with what an earlier release kept only in the record of their tuning."""
+        return settings
+
+    def followed_networks(self, settings: Settings) -> Mapping[str, Any]:
+        """The digests of the networks that the settings take from the package."""
+        return {}
+
+    def changed_networks(self, settings: Settings, recorded: Any) -> list[str]:
+        """The names of those whose digests are no longer the recorded ones."""
+        return []
+
     def complete(self, given: Settings) -> dict[str, Any]:
         """The given settings, checked, with defaults for the rest."""
         known = {parameter.name: parameter for parameter in self.parameters}

@@ -1,7 +1,8 @@
 """The registry's entry."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from zvertex._arrays.lists import Lists
 from zvertex._arrays.tracks import Tracks
 from zvertex._finders.method import FIT_COLUMNS, IMPACT_PARAMETERS, Columns, Method
 from zvertex._finders.multivertex.fits import FIT_PARAMETERS, fit_problems
+from zvertex._finders.multivertex.networks import changed_since, followed
 from zvertex._finders.multivertex.one_event import VERTEX_FIELDS, for_one_event
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.multivertex.sanity import problems_with
@@ -67,6 +69,12 @@ class MultivertexMethod(Method):
 
     def for_one_event(self, settings: Settings) -> EventFunction:
         return for_one_event(settings, self.columns)
+
+    def followed_networks(self, settings: Settings) -> Mapping[str, Any]:
+        return followed(settings)
+
+    def changed_networks(self, settings: Settings, recorded: Any) -> list[str]:
+        return changed_since(settings, recorded)
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         return problems_with(tracks, settings) + fit_problems(tracks, settings)
