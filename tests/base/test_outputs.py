@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import zvertex
-from zvertex._base.outputs import atomic_output
+from zvertex._base.outputs import atomic_output, beside
+from zvertex._run.friends import paths_in
 
 
 @pytest.mark.parametrize("command", [["find", "-o"], ["tune", "-o"], ["compare", "--json"]])
@@ -70,3 +71,10 @@ def test_a_full_disk_leaves_the_old_output(path, name, limit):
     assert "Traceback" not in done.stderr
     assert Path(name).read_bytes() == before
     assert not list(Path().glob("*.partial"))
+
+
+@pytest.mark.parametrize("padding", range(4))
+def test_long_names_are_cut_between_characters(padding):
+    name = "𝜇" * 60 + "a" * padding + ".root"
+    for made in (beside(name, "partial"), paths_in("out", [name], ".root")[0]):
+        assert 197 <= len(made.name.encode()) <= 255  # which fails on a part of a character

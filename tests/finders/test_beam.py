@@ -11,7 +11,7 @@ from collisions import QUANTITIES, collision, core, overlaid, sample, tracks, wi
 from helpers import vertices, write_tree
 
 import zvertex
-from zvertex._io.files.trees import Tree
+from zvertex._io.files.trees import StoredTree
 
 pytestmark = pytest.mark.filterwarnings("error::zvertex.ZvertexWarning")
 METHODS = ("fsmw", "hsm", "adaptive", "multivertex")
@@ -189,13 +189,13 @@ def test_events_with_few_tracks_take_their_files_beam():
 
 
 def test_a_file_on_the_axis_is_spared_its_angles(monkeypatch):
-    path, entries, read = file_of(tracks(sample()[:300])), {}, Tree.read
+    path, entries, read = file_of(tracks(sample()[:300])), {}, StoredTree.read
 
     def counted(tree, name, start, stop):
         entries[name] = max(entries.get(name, 0), stop - start)
         return read(tree, name, start, stop)
 
-    monkeypatch.setattr(Tree, "read", counted)
+    monkeypatch.setattr(StoredTree, "read", counted)
     zvertex.find_files(path, "out.root", method="fsmw")
     assert (entries["track_z"], entries["track_phi"], entries["track_eta"]) == (300, 32, 0)
 

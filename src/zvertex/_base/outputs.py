@@ -14,6 +14,7 @@ from typing import Any
 from zvertex._base.errors import UsageError, ZvertexError
 
 PathLike = str | os.PathLike[str]
+_LONGEST_STEM = 200  # bytes, which leaves room for an ending within the usual 255
 _ABANDONED_AFTER = 7 * 24 * 3600  # seconds, where locks cannot tell
 
 
@@ -94,7 +95,15 @@ def _exists(path: PathLike) -> UsageError:
 def beside(path: PathLike, ending: str) -> Path:
     """A hidden name next to `path`, short enough for any file system."""
     target = Path(os.path.realpath(path))
-    return target.with_name(f".{os.fsdecode(os.fsencode(target.name)[-200:])}.{ending}")
+    return target.with_name(f".{short_enough(target.name)}.{ending}")
+
+
+def short_enough(name: str) -> str:
+    """Its end, in whole characters, since macOS and Windows take no part of one."""
+    name = name[-_LONGEST_STEM:]
+    while len(os.fsencode(name)) > _LONGEST_STEM:
+        name = name[1:]
+    return name
 
 
 @contextlib.contextmanager

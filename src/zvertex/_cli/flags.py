@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 METHODS = ", ".join(METHOD_NAMES)
 _RUNNING = (
+    "friend",
     "workers",
     "scheduler",
     "chunk_size",
@@ -38,6 +39,19 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     for name, (metavar, text) in INPUT_OPTIONS.items():
         action = "append" if name == "cut" else "store"
         group.add_argument(flag_of(name), action=action, metavar=metavar, help=text)
+    text = "trees in line with the tracks': a file for each input, FILES:TREE or TREE; repeatable"
+    group.add_argument("--friend", action="append", metavar="FILES", help=text)
+
+
+def with_signs_attached(words: Sequence[str]) -> list[str]:
+    """`--d0 -x` as `--d0=-x`, since argparse would take the expression for an option."""
+    takers = {flag_of(name) for name, (kind, _) in INPUT_OPTIONS.items() if kind == "EXPR"}
+    takers |= {"--keep", "--reference"}
+    joined: list[str] = []
+    for word in words:
+        is_signed = word[:1] == "-" and word[:2] != "--" and word not in ("-h", "-o")
+        joined.append(f"{joined.pop()}={word}" if is_signed and takers & {*joined[-1:]} else word)
+    return joined
 
 
 def add_force(parser: Any) -> None:
@@ -112,7 +126,7 @@ def batch(
 
     options = batch_options(arguments)
     request, running = split(options)
-    sources = expand(arguments.files, running.retry_policy)
+    sources = expand(arguments.files, running.retry_policy, running.friend)
     inputs = [*sources.all_paths(), *filter(None, [arguments.config, request.own_layout])]
     wanted = check_outputs(outputs, force=arguments.force, inputs=inputs)
     store = work_folder_for(running.work_dir, running.event_range.job)

@@ -21,15 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> object:
     from zvertex._base.outputs import check_outputs, write_text
-    from zvertex._io.files.opening import Location
+    from zvertex._io.files.opening import locations_of
     from zvertex._io.files.sources import expand
     from zvertex._io.inspect import inspect_file
     from zvertex._io.layouts.request import Request
 
     request = Request.of(flags.input_options(arguments))
-    sources = expand(arguments.file, flags.retry_policy(arguments))
+    sources = expand(arguments.file, flags.retry_policy(arguments), arguments.friend)
     check_outputs([arguments.output], force=arguments.force, inputs=sources.all_paths())
-    location = Location.of(sources.files[0], sources.retry_policy)
+    location = locations_of(sources)[0]
     text, layout = inspect_file(location, request.with_tree(sources.tree_of(0)))
     if arguments.output is None:
         return text

@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import logging
 import os
+import re
 import signal
 import sys
 import threading
@@ -17,13 +18,14 @@ from typing import Any, NoReturn
 from zvertex._base.errors import UsageError, ZvertexError, ZvertexWarning, printable
 from zvertex._base.libraries import check_floors
 from zvertex._base.urls import without_secrets
-from zvertex._cli import compare, compile, demo, find, inspect, simulate, study, tune
+from zvertex._cli import compare, compile, demo, find, flags, inspect, merge, simulate, study, tune
 from zvertex._version import __version__
 
 INTERRUPTED = 130
 _COMMANDS = {
     "demo": demo,
     "find": find,
+    "merge": merge,
     "tune": tune,
     "compare": compare,
     "inspect": inspect,
@@ -42,7 +44,12 @@ class _Parser(argparse.ArgumentParser):
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(**options, allow_abbrev=False, formatter_class=formatter)
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        return super().parse_known_args(args and flags.with_signs_attached(args), namespace)
+
     def error(self, message: str) -> NoReturn:
+        if lacking := re.search(r"(--[\w-]+): expected one argument", message):
+            message += f". Join a value that begins with a minus by =, as in {lacking[1]}=-x"
         raise UsageError(f"{message}. See {self.prog} --help.")
 
 

@@ -28,7 +28,9 @@ _COUNTER = re.compile(
 def first_problems(
     tree: Tree, events: Events, selection: Selection, request: Request
 ) -> list[Problem]:
-    problems = [Problem("the layout", text) for text in selection.warnings]
+    problems = [Problem("the layout", " Also, ".join(selection.warnings))] * bool(
+        selection.warnings
+    )
     problems += [Problem("the beam", selection.beam_note)] if selection.beam_note else []
     problems += _overruled(selection, request) + event_problems(events)
     z = expression(selection.expressions["z"], tree)

@@ -13,10 +13,13 @@ from zvertex._io.beam_sample import with_beam
 from zvertex._io.branch_values import BranchValues
 from zvertex._io.expressions.resolve import expression
 from zvertex._io.expressions.values import depth, may_be_missing
-from zvertex._io.files.opening import Location, blaming, forget_file, open_file
+from zvertex._io.files.blame import blaming
+from zvertex._io.files.filesets import Steps
+from zvertex._io.files.joins.joined import JoinedFile
+from zvertex._io.files.opening import Location, forget_file, open_file
 from zvertex._io.files.retrying import UnreachableError
 from zvertex._io.files.storage import UnreadableError
-from zvertex._io.files.trees import InputFile, Tree
+from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.request import Request
 from zvertex._io.layouts.selection import Selection, select
 from zvertex._io.reader import read_events
@@ -50,21 +53,54 @@ class Survey:
     kept_types: dict[str, str]
     # With a row per track, the first row of each event and, last, the number of rows.
     starts: Offsets | None = field(default=None, repr=False)
+    fingerprint: str = ""
+    # The ranges of events that a fileset picks, unless it takes all. Only those count in `cuts`.
+    steps: tuple[tuple[int, int], ...] | None = None
 
     @property
     def n_events(self) -> int:
         return self.cuts[-1]
 
     def part(self, first: int, stop: int, *, is_first: bool = False) -> EntryRange:
-        """Of these events."""
+        """Of these events, which must lie within one step."""
         rows, is_first = self.starts, is_first or first == 0
+        counted = 0
+        for start, end in self.steps or ():
+            if first < counted + end - start:
+                first, stop = first - counted + start, stop - counted + start
+                break
+            counted += end - start
         if rows is None:
             return EntryRange(self.identity, self.selection, first, stop, is_first)
         ends = int(rows[first]), int(rows[stop])
         return EntryRange(self.identity, self.selection, *ends, is_first, rows[first:stop])
 
+    def within(self, steps: Steps, n_entries: int) -> "Survey":
+        """With a row per track, an event goes whole to the step that has its first row."""
+        ranges: list[tuple[int, int]] = []
+        for step in steps.ranges:
+            ends = [min(end, n_entries) for end in step]
+            start, stop = ends if self.starts is None else self.starts.searchsorted(ends).tolist()
+            if start < stop:
+                ranges.append(
+                    (ranges.pop()[0] if ranges and ranges[-1][1] == start else start, stop)
+                )
+        selection = self.selection
+        if steps.n_entries not in (None, n_entries):
+            text = (
+                f"it has {n_entries:,} entries, but the fileset's steps were made for "
+                f"{steps.n_entries:,}, and only they are read. Make the fileset again."
+            )
+            selection = replace(selection, warnings=(*selection.warnings, text))
+        cuts = [0]
+        for start, stop in ranges:
+            shift = cuts[-1] - start
+            cuts += [shift + cut for cut in self.cuts if start < cut < stop] + [shift + stop]
+        taken = None if cuts[-1] == self.n_events else tuple(ranges)
+        return replace(self, selection=selection, cuts=cuts, steps=taken)
 
-def settle(file: InputFile, request: Request, needs: Needs) -> Selection:
+
+def settle(file: JoinedFile, request: Request, needs: Needs) -> Selection:
     """The selection, tried on no entries so that mistakes in it show at once."""
     selection = select(file, request)
     tree, z = file.tree(selection.tree), selection.expressions["z"]
@@ -78,7 +114,13 @@ def settle(file: InputFile, request: Request, needs: Needs) -> Selection:
     return selection
 
 
-def survey(location: Location, request: Request, needs: Needs, chunk_size: int | None) -> Survey:
+def survey(
+    location: Location,
+    request: Request,
+    needs: Needs,
+    chunk_size: int | None,
+    steps: Steps | None = None,
+) -> Survey:
     with blaming(location.name):
         forget_file()
         file = open_file(location)
@@ -95,11 +137,13 @@ def survey(location: Location, request: Request, needs: Needs, chunk_size: int |
                     "--event."
                 )
         types = {text: _kept_type(tree, text) for text in needs.keep}
-        found = Survey(file.identity, selection, [0, n_events], types, starts)
+        identity = file.identity_with_friends(selection.tree)
+        found = Survey(identity, selection, [0, n_events], types, starts, file.fingerprint)
         if needs.beam:
             found = replace(found, selection=_sampled_for_beam(tree, found))
         cuts = list(range(0, n_events, chunk_size)) if chunk_size else _cuts(tree, found, needs)
-        return replace(found, cuts=sorted({0, *cuts, n_events}))
+        found = replace(found, cuts=sorted({0, *cuts, n_events}))
+        return found.within(steps, tree.n_entries) if steps else found
 
 
 def _cuts(tree: Tree, found: Survey, needs: Needs) -> list[int]:

@@ -7,22 +7,25 @@ import numpy as np
 
 from zvertex._base.errors import DataError
 from zvertex._io.branch_values import BranchValues
-from zvertex._io.files.trees import Tree
+from zvertex._io.files.joins.chain import FOLDER_INDEX
+from zvertex._io.files.trees import Tree, is_event_number
 from zvertex._io.track_shape import TrackShape, flat_numbers
 from zvertex._types import Array, Offsets
 
-_EVENT_NAMES = {
-    "event", "eventid", "eventindex", "eventno", "eventnr", "eventnum", "eventnumber",
-    "evt", "evtid", "evtnum", "evtnumber", "ievent", "ievt",
-}  # fmt: skip
 _RUN_NAMES = {"run", "runid", "runnr", "runnumber", "lumi", "lumiblock", "luminosityblock"}
 
 
 def event_columns(tree: Tree, given: str | None) -> tuple[str, ...]:
+    """In a chain, the numbers may begin anew in each folder."""
+    return (FOLDER_INDEX,) * tree.is_chain + _numbering(tree, given)
+
+
+def _numbering(tree: Tree, given: str | None) -> tuple[str, ...]:
     if given:
-        return (given,) if given in tree else tuple(name.strip() for name in given.split(","))
-    plain = {name: name.lower().replace("_", "") for name in tree.type_names()}
-    events = [name for name, spelling in plain.items() if spelling in _EVENT_NAMES]
+        names = (given,) if given in tree else tuple(name.strip() for name in given.split(","))
+        return tuple(name for name in names if not (tree.is_chain and name == FOLDER_INDEX))
+    plain = {name: name.lower().replace("_", "") for name in tree.type_names() if tree.owns(name)}
+    events = list(filter(is_event_number, plain))
     if len(events) != 1:
         raise DataError(
             "z has one value per entry, not a list. If each entry is one track, name the branch "

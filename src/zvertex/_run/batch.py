@@ -206,11 +206,11 @@ def open_batch(
     """
     request, run_options = split(options)
     is_array = isinstance(source, ak.Array)
-    if is_array and request != Request():
+    if is_array and (request != Request() or run_options.friend):
         raise UsageError("Input options are for files. Select and convert the array itself.")
     if run_options.resume and run_options.work_dir is None:
         raise UsageError("--resume needs a folder for finished work. Give --work-dir.")
-    sources = None if is_array else expand(source, run_options.retry_policy)
+    sources = None if is_array else expand(source, run_options.retry_policy, run_options.friend)
     store = work_folder_for(run_options.work_dir, run_options.event_range.job)
     with store.held() if store else contextlib.nullcontext(), runner_for(run_options) as runner:
         batch = Batch(runner, run_options, store)

@@ -9,7 +9,8 @@ import numpy as np
 
 from zvertex._arrays.events import Events, Needs
 from zvertex._base.errors import ZvertexError
-from zvertex._io.files.opening import Location, blaming, confirm_unchanged, forget_file, open_file
+from zvertex._io.files.blame import blaming, confirm_unchanged
+from zvertex._io.files.opening import Location, forget_file, open_file
 from zvertex._io.files.storage import changed
 from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.request import Request
@@ -73,12 +74,11 @@ class FileChunk:
             )
         part = self.part
         with blaming(self.name):
-            if open_file(self.location).identity != part.identity:
+            if not self._is_as_surveyed():
                 forget_file()
-            file = open_file(self.location)
-            if file.identity != part.identity:
-                raise changed()
-            tree = file.tree(part.selection.tree)
+                if not self._is_as_surveyed():
+                    raise changed()
+            tree = open_file(self.location).tree(part.selection.tree)
             events = read_events(
                 tree,
                 part.selection,
@@ -91,6 +91,11 @@ class FileChunk:
             problems = self._problems(tree, events)
             confirm_unchanged()
         return _with_problems(_quietly(job, events), problems)
+
+    def _is_as_surveyed(self) -> bool:
+        file, (own, *_) = open_file(self.location), self.part.identity.split("\n")
+        tree = self.part.selection.tree  # which another version of the file may lack
+        return file.identity == own and file.identity_with_friends(tree) == self.part.identity
 
     def _problems(self, tree: Tree, events: Events) -> list[Problem]:
         part = self.part

@@ -22,12 +22,11 @@ from zvertex._io.write import Block, format_for, in_even_blocks, write_table
 from zvertex._run import friends
 from zvertex._run.batch import Batch, open_batch
 from zvertex._run.chunks import Result
-from zvertex._run.options import Options, RunOptions, split
-from zvertex._run.vertex_rows import N_SELECTED, FindJob, RowNames, kept_types
+from zvertex._run.options import EventRange, Options, RunOptions, split
+from zvertex._run.record import FORMAT_VERSION, Record, run_record
+from zvertex._run.vertex_rows import N_SELECTED, TREE, FindJob, RowNames, kept_types
 from zvertex._run.work_folder import WorkFolder, work_folder_beside, work_folder_for
 from zvertex._version import __version__
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -84,13 +83,14 @@ def find_files(
     finder = Finder.of(method, config)
     job = FindJob(finder, _extras(finder, association, all_vertices, impact_parameters))
     keep = tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep or ()))
-    writer = _Writer(job, RowNames(job, keep, prefix), format_for(output or "", format))
     request, running = split(options)
+    names, file_format = RowNames(job, keep, prefix), format_for(output or "", format)
+    writer = _Writer(job, names, file_format, running.event_range)
     for problem in unused_problems(
         finder, [name for name, text in request.options.items() if text]
     ):
         warn(problem.text)
-    sources = expand(files, running.retry_policy)
+    sources = expand(files, running.retry_policy, running.friend)
     others = [config if isinstance(config, str | os.PathLike) else None, request.own_layout]
     protected = [*sources.all_paths(), *filter(None, others)]
     event_range, needs = (
@@ -133,30 +133,34 @@ def _extras(
 
 
 class _Writer:
-    def __init__(self, job: FindJob, names: RowNames, file_format: str) -> None:
+    def __init__(self, job: FindJob, names: RowNames, file_format: str, share: EventRange) -> None:
         self._job, self._names, self.file_format = job, names, file_format
         self.n_events = self.n_found = self.n_selected = 0
         self.written: list[str] = []
+        self._share = share
+        self._run: Record = {}
 
     def write(
         self, path: PathLike, batch: Batch, results: Iterable[Result], only: int | None, force: bool
     ) -> None:
         def metadata() -> dict[str, Any]:
-            about = {"inputs": batch.records()}
-            if only is not None:  # a thousand outputs need not each list a thousand inputs
-                about = {"inputs": [batch.inputs[only].record() | {"file_index": only}]}
+            self._run = self._run or run_record((each.name for each in batch.inputs), self._share)
+            if only is None:
+                inputs = batch.records()
+            else:  # a thousand outputs need not each list a thousand inputs
+                inputs = [batch.inputs[only].record() | {"file_index": only}]
             return {
                 "format_version": FORMAT_VERSION,
                 "zvertex_version": __version__,
                 "method": self._job.finder.method,
                 "settings": self._job.finder.settings,
-            } | about
+                "run": self._run,
+                "inputs": inputs,
+            }
 
         blocks = in_even_blocks(self._blocks(batch, results))
         kind, counter = self.file_format, self._names.counter
-        write_table(
-            path, "vertices", blocks, metadata, file_format=kind, force=force, counter=counter
-        )
+        write_table(path, TREE, blocks, metadata, file_format=kind, force=force, counter=counter)
         self.written.append(str(path))
 
     def write_each(

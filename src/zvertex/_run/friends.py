@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from zvertex._base.errors import warn
-from zvertex._base.outputs import PathLike
+from zvertex._base.outputs import PathLike, short_enough
 from zvertex._base.urls import is_url, told_apart
 from zvertex._io.files.storage import stamp_of
 from zvertex._run.inputs import SurveyedFile
 from zvertex._run.options import EventRange
 from zvertex._run.work_folder import WorkFolder
 
-_LONGEST_STEM = 200  # bytes
 # URLs that differ only in their query end in "#" and a digest of it.
 _ENDING = re.compile(r"(?:\.(?:root|parquet|pq))?(?:(#)(?=[0-9a-f]{12}$)|$)")
 _log = logging.getLogger("zvertex")
@@ -44,7 +43,7 @@ def paths_in(folder: PathLike, inputs: list[str], ending: str) -> list[Path]:
             depths[i] += 1
     taken, paths = set(), []
     for index, stem in enumerate(stems):
-        stem = os.fsdecode(os.fsencode(stem)[-_LONGEST_STEM:]) or "vertices"
+        stem = short_enough(stem) or "vertices"
         while stem.lower() in taken:  # the same file twice
             stem += f"_{index}"
         taken.add(stem.lower())
@@ -81,15 +80,20 @@ def say_if_out_of_line(
             f"{where} {what} {len(skipped)} skipped input(s), so as a friend it is out of line "
             f"with a chain of them all. Leave those out of the chain, {remedy}."
         )
+    if any(source.survey and source.survey.steps is not None for source in inputs):
+        warn(
+            f"{where} holds only the fileset's steps, so as a friend it is out of line with the "
+            f"inputs' chain. Run on whole files, {remedy}."
+        )
     if is_cut:
         warn(
             f"{where} holds only a part of the entries, so as a friend it is out of line with the "
-            f"inputs' chain. Join it with the other parts in order (hadd), {remedy}."
+            f"inputs' chain. Join it with the other parts (zvertex merge), {remedy}."
         )
     elif event_range.job and event_range.job[1] > 1 and not is_folder:
         _log.info(
             "%s holds the events %d:%d. It lines up with the inputs' chain, as a friend, only once "
-            "the outputs of all %d jobs are joined in order (hadd)",
+            "the outputs of all %d jobs are joined (zvertex merge)",
             *(where, in_range.start, in_range.stop, event_range.job[1]),
         )
     if any(source.survey and source.survey.selection.event for source in inputs):

@@ -11,8 +11,8 @@ from typing import Any
 from zvertex._arrays.events import Needs
 from zvertex._base.display import progress_bar
 from zvertex._base.errors import DataError
-from zvertex._base.urls import told_apart
-from zvertex._io.files.opening import Location, UnexplainedError
+from zvertex._io.files.blame import UnexplainedError
+from zvertex._io.files.opening import Location, locations_of
 from zvertex._io.files.retrying import UnreachableError
 from zvertex._io.files.sources import Sources
 from zvertex._io.layouts.request import Request
@@ -43,6 +43,10 @@ class SurveyedFile:
         taken = range(0) if self.error else self.taken or range(0)
         record = {"path": self.name, "n_events": len(taken), "skipped": self.error}
         record |= {"first_event": taken.start, "dataset": self.dataset}
+        record["friends"] = [str(friend) for friend in self.location.friends]
+        if self.survey:
+            record |= {"n_available": self.survey.n_events, "steps": self.survey.steps}
+            record["fingerprint"] = self.survey.fingerprint
         return record | (self.survey.selection.record() if self.survey and not self.error else {})
 
     def chunks(self, index: int, needs: Needs) -> Iterator[FileChunk]:
@@ -70,16 +74,20 @@ def surveyed(
     sources: Sources, request: Request, needs: Needs, runner: Runner, options: RunOptions
 ) -> list[SurveyedFile]:
     """Look the files over first, so that a bad one stops the run before any work is done."""
-    labels = told_apart(sources.files)
     inputs = [
         SurveyedFile(
-            Location.of(name, options.retry_policy, labels[index]),
+            location,
             request.with_tree(sources.tree_of(index)),
             sources.members[index].dataset if index in sources.members else None,
         )
-        for index, name in enumerate(sources.files)
+        for index, location in enumerate(locations_of(sources))
     ]
-    calls = (partial(survey, i.location, i.request, needs, options.chunk_size) for i in inputs)
+    calls = (
+        partial(
+            survey, each.location, each.request, needs, options.chunk_size, sources.steps_of(index)
+        )
+        for index, each in enumerate(inputs)
+    )
     event_range, n_events = options.event_range, 0
     with (
         progress_bar(options.progress and len(inputs) > 1, len(inputs), "files") as advance,

@@ -12,6 +12,7 @@ from zvertex._base import checks
 from zvertex._base.errors import UsageError, suggest
 from zvertex._base.outputs import PathLike
 from zvertex._io.files.retrying import DEFAULT_RETRIES, DEFAULT_TIMEOUT, RetryPolicy
+from zvertex._io.files.sources import Friends
 from zvertex._io.layouts.request import INPUT_OPTIONS, Request
 
 
@@ -79,19 +80,20 @@ class Options(TypedDict, total=False):
     layout: PathLike | None
     tree: str | None
     collection: str | None
+    friend: Friends
     z: str | None
-    pt: str | None
-    z_err: str | None
-    eta: str | None
-    phi: str | None
-    d0: str | None
-    d0_err: str | None
-    cov_d0_z0: str | None
-    charge: str | None
-    t: str | None
-    t_err: str | None
-    path_length: str | None
-    exclude: str | None
+    pt: str | float | None
+    z_err: str | float | None
+    eta: str | float | None
+    phi: str | float | None
+    d0: str | float | None
+    d0_err: str | float | None
+    cov_d0_z0: str | float | None
+    charge: str | float | None
+    t: str | float | None
+    t_err: str | float | None
+    path_length: str | float | None
+    exclude: str | float | None
     hint_z: str | float | None
     hint_z_err: str | float | None
     beam_x: str | float | None
@@ -100,13 +102,13 @@ class Options(TypedDict, total=False):
     beam_slope_y: str | float | None
     origin_x: str | float | None
     origin_y: str | float | None
-    truth: str | None
-    true_t: str | None
-    weight: str | None
+    truth: str | float | None
+    true_t: str | float | None
+    weight: str | float | None
     true_vertex_z: str | None
     true_vertex_t: str | None
     true_vertex_n_tracks: str | None
-    true_track_vertex: str | None
+    true_track_vertex: str | float | None
     own_vertex_z: str | None
     own_vertex_t: str | None
     cut: str | Sequence[str] | None
@@ -131,6 +133,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class RunOptions:
+    friend: Friends = None
     workers: int | None = None
     scheduler: str | None = None
     executor: Any = None

@@ -1,5 +1,6 @@
 """The rows that `find_files` writes: their columns, names and types."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from zvertex._run.chunks import PROBLEMS, Result, packed
 from zvertex._run.inputs import SurveyedFile
 from zvertex._sanity.events import found_at_a_sentinel
 
+TREE = "vertices"
 N_SELECTED = "_n_selected"
 _KEPT = "kept "
 
@@ -55,6 +57,14 @@ class FindJob:
         return self(Events(Tracks(np.zeros(1, np.int64), none, none), 0, np.empty(0, np.int64)))
 
 
+def counter_name(prefix: str, column: str) -> str:
+    """The branch of a TTree that holds a list's length. Lists of one kind share it."""
+    for name, extra in EXTRAS.items():
+        if extra.stem and column.startswith(f"{prefix}{extra.stem}_"):
+            return f"{prefix}n_{name}"
+    return f"{prefix}n_input_tracks"
+
+
 class RowNames:
     """Kept branches go without the prefix, so that an index on them matches the input's."""
 
@@ -64,7 +74,10 @@ class RowNames:
                 f"--prefix {prefix!r} would not give plain column names. Use letters, digits and "
                 "underscores, as in pv_."
             )
-        self._job, self._prefix = job, prefix
+        if prefix and not prefix.endswith("_"):
+            text = "the columns are named like %sz; for %s_z, as define gives, write --prefix %s_"
+            logging.getLogger("zvertex").info(text, prefix, prefix, prefix)
+        self._prefix = prefix
         taken = {prefix + name for name in (*job.finder.columns, "file_index", "entry")}
         if keep and job.extras:
             lists = [
@@ -85,12 +98,7 @@ class RowNames:
         return self._prefix + (f"{EXTRAS[extra].stem}_{field}" if dot else name)
 
     def counter(self, column: str) -> str:
-        """The branch of a TTree that holds a list's length. Lists of one kind share it."""
-        for extra in self._job.extras:
-            stem = EXTRAS[extra].stem
-            if stem and column.startswith(f"{self._prefix}{stem}_"):
-                return f"{self._prefix}n_{extra}"
-        return f"{self._prefix}n_input_tracks"
+        return counter_name(self._prefix, column)
 
     def block(self, result: Result, types: dict[str, np.dtype[Any]], source: str) -> Block:
         own = {k: v for k, v in result.items() if not k.startswith((_KEPT, "_"))}

@@ -20,7 +20,7 @@ NUMBERS = (uproot.AsDtype, uproot.AsDouble32, uproot.AsFloat16)
 
 
 def opened(path, tree="events"):
-    return open_file(Location.of(str(path), RetryPolicy())).tree(tree)
+    return open_file(Location.of(str(path), RetryPolicy()))._file.tree(tree)
 
 
 def assert_same(mine, theirs, name=""):
@@ -170,7 +170,7 @@ def test_an_rntuple_that_root_wrote_in_many_pages(toy):
     python("-c", SMALL_PAGES)
     tree = opened("pages.root")
     assert len(tree._tree.cluster_summaries) > 1
-    assert tree._blocks_of("track_z").are_divisible
+    assert tree.blocks("track_z").are_divisible
     for start, stop in [(0, 600), (1, 2), (31, 33), (32, 500), (599, 600)]:
         for name, values in {"track_z": z, "doubles": z, "true_z": ak.sum(z, axis=1)}.items():
             assert tree.read(name, start, stop).tolist() == values[start:stop].tolist()

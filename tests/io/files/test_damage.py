@@ -98,7 +98,7 @@ def test_a_sound_file_is_neither_blamed_nor_skipped(toy, monkeypatch, cli, kind,
         ak.to_parquet(ak.zip(flat(toy), depth_limit=1), path := "in.parquet")
     else:
         path = write_tree("in.root", flat(toy), tree="a/b/events", kind=kind)
-    monkeypatch.setattr(trees.Tree, where, broken)
+    monkeypatch.setattr(trees.StoredTree, where, broken)
     said = cli("find", path, shutil.copy(path, "b"), "-o", "o.root", "--skip-bad-files", status=1)
     assert f"{path}: reading it failed in" in said.err
     assert "a part has moved" in said.err
@@ -107,14 +107,14 @@ def test_a_sound_file_is_neither_blamed_nor_skipped(toy, monkeypatch, cli, kind,
 
 
 def test_a_file_that_changes_while_its_last_chunk_is_read(path, monkeypatch):
-    read = trees.Tree.read
+    read = trees.StoredTree.read
 
     def touching(tree, name, start, stop):
         if stop:
             os.utime(path, ns=(0, 0))
         return read(tree, name, start, stop)
 
-    monkeypatch.setattr(trees.Tree, "read", touching)
+    monkeypatch.setattr(trees.StoredTree, "read", touching)
     with pytest.raises(zvertex.DataError, match="changed during the run"):
         zvertex.read(path)
 

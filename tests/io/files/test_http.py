@@ -100,7 +100,7 @@ def test_a_file_that_is_replaced_in_mid_run(path, sign, workers):
 
 
 def test_a_file_that_is_replaced_on_another_file_system(path, monkeypatch):
-    system, read = fsspec.filesystem("memory"), trees.Tree.read
+    system, read = fsspec.filesystem("memory"), trees.StoredTree.read
     system.pipe("/test_http/a.root", data := Path(path).read_bytes())
 
     def replacing(tree, name, start, stop):
@@ -108,7 +108,7 @@ def test_a_file_that_is_replaced_on_another_file_system(path, monkeypatch):
             system.pipe("/test_http/a.root", data)
         return read(tree, name, start, stop)
 
-    monkeypatch.setattr(trees.Tree, "read", replacing)
+    monkeypatch.setattr(trees.StoredTree, "read", replacing)
     with pytest.raises(zvertex.DataError, match="changed during"):
         zvertex.read("memory://test_http/a.root")
 

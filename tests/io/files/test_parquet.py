@@ -76,3 +76,17 @@ def test_folders_empty_and_broken_files_and_resume(toy, cli):
     Path("d/c.parquet").write_bytes(whole)
     assert "1 of 2 chunks" in cli("find", "d", "-o", "o.root", "--resume").err
     assert len(vertices("o.root")["z"]) == 120
+
+
+def test_partition_columns_are_those_that_pyarrow_reads(toy, cli):
+    columns = {"track_z": toy.z, "track_pt": toy.pt, "run": np.arange(60) // 20 - 1}
+    columns |= {"kind": ["a b"] * 60, "fill": np.arange(60) % 20 // 10 + 7}
+    table = ak.to_arrow_table(ak.Array(columns), extensionarray=False)
+    pyarrow.parquet.write_to_dataset(table, "set", partition_cols=["run", "kind", "fill"])
+    expected = pyarrow.parquet.read_table("set").to_pydict()
+    command = ["find", "set", "-o", "o.root", "--method", "fsmw", "--force"]
+    cli(*command, "--keep", "run", "--keep", "fill", "--cut", "run != 0")
+    found = vertices("o.root")
+    assert (found["run"].tolist(), found["fill"].tolist()) == (expected["run"], expected["fill"])
+    assert (found["n_tracks"] == 0).tolist() == [run == 0 for run in expected["run"]]
+    assert "the text 'a b', not a number" in cli(*command, "--keep", "kind", status=1).err

@@ -91,3 +91,10 @@ def test_inspect_does_not_confirm_a_unit_that_nobody_gave(toy, cli):
     assert '\nlength_unit = "cm"  # a guess' in Path("guessed.toml").read_text()
     cli("inspect", path, *given, "--length-unit", "cm", "-o", "given.toml")
     assert '\nlength_unit = "cm"\n' in Path("given.toml").read_text()
+
+
+def test_any_quantity_may_be_a_plain_number():
+    Path("l.toml").write_text("truth = 0\nz_err = 0.1\nweight = -2\npt = 1")
+    events = zvertex.read(DATA / "ttbar_mu20.root", layout="l.toml", charge=-1)
+    for name, value in {"truth": 0, "z_err": 0.1, "weight": -2, "pt": 1, "charge": -1}.items():
+        assert set(ak.ravel(events[name]).tolist()) == {value}

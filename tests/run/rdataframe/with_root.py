@@ -7,6 +7,7 @@ Each prints its name when it has passed.
 import ctypes
 import gc
 import sys
+import warnings
 from pathlib import Path
 
 import awkward as ak
@@ -125,6 +126,14 @@ def wrong_units_are_noticed_at_the_line_of_define():
         with pytest.warns(zvertex.ZvertexWarning, match="read as TeV.*momentum_unit") as caught:
             _ = [frame.Sum["double"](name).GetValue() for name in ("clean_z", "pv_z")]
         assert [(warning.filename, warning.lineno) for warning in caught] == [(__file__, line)]
+    total = zvertex.define(frame, "strict", **COLUMNS, momentum_unit="TeV").Sum["double"](
+        "strict_z"
+    )
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(zvertex.ZvertexWarning, match="TeV"),
+    ):
+        total.GetValue()
 
 
 def wrong_arguments_are_refused_and_names_stay_text():

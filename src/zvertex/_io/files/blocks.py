@@ -53,6 +53,9 @@ class SharedSpans:
         self._identity = identity
         self._held: dict[str, _Span] = {}
 
+    def release(self) -> None:
+        self._held.clear()
+
     def read(
         self, name: str, blocks: Blocks, read: Callable[[int, int], Any], start: int, stop: int
     ) -> Any:

@@ -1,24 +1,33 @@
-"""Open an input of any format, local or remote, and explain why one cannot be read."""
+"""Open an input of any format, local or remote, with its friends."""
 
-import contextlib
+import functools
 import os
-import re
 import threading
-import traceback
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-import uproot
-
-from zvertex._base.errors import DataError, ZvertexError, import_extra
-from zvertex._base.urls import is_url, shown, without_secrets
-from zvertex._io.files.records import check_file
+from zvertex._base.errors import DataError, import_extra
+from zvertex._base.urls import is_url, shown, told_apart
+from zvertex._io.files.blame import blaming, in_use
+from zvertex._io.files.joins.joined import GivenFriend, JoinedFile
 from zvertex._io.files.retrying import RetryPolicy
 from zvertex._io.files.root_file import RootFile
-from zvertex._io.files.storage import LocalStorage, Storage, UnreadableError, stamp_of
-from zvertex._io.files.trees import InputFile, unless_surprised
+from zvertex._io.files.sources import Sources
+from zvertex._io.files.storage import LocalStorage, Storage, stamp_of
+from zvertex._io.files.trees import InputFile
 
 _recent = threading.local()
+
+
+@dataclass(frozen=True)
+class FriendLocation:
+    location: "Location | None"  # None for a tree of the input itself
+    tree: str | None
+    alias: str | None
+
+    def __str__(self) -> str:
+        """As --friend takes it."""
+        where = self.location.name if self.location else ""
+        return f"{self.alias}=" * bool(self.alias) + where + f":{self.tree}" * bool(self.tree)
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,7 @@ class Location:
     place: str  # absolute, since a worker has its own working folder
     path: str = field(repr=False)
     retry_policy: RetryPolicy = field(repr=False)
+    friends: tuple[FriendLocation, ...] = ()
 
     @staticmethod
     def of(name: str, retry_policy: RetryPolicy, label: str | None = None) -> "Location":
@@ -36,57 +46,22 @@ class Location:
         return Location(label or shown(name), shown(path), path, retry_policy)
 
 
-class UnexplainedError(DataError):
-    """Reading failed, but nothing shows that the file is at fault. So it is never skipped."""
+def locations_of(sources: Sources) -> list[Location]:
+    def located(files: list[str]) -> list[Location]:
+        labels = zip(files, told_apart(files), strict=True)
+        return [Location.of(name, sources.retry_policy, label) for name, label in labels]
+
+    found = located(sources.files)
+    for friend in sources.friends:
+        places = located(friend.files) or [None] * len(found)
+        found = [
+            replace(own, friends=(*own.friends, FriendLocation(place, tree, friend.alias)))
+            for own, place, tree in zip(found, places, friend.trees, strict=True)
+        ]
+    return found
 
 
-@contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """Give whatever goes wrong in the block the name of the file, as a DataError."""
-    try:
-        try:
-            yield
-        except UnreadableError:
-            confirm_unchanged()  # which would be the true cause
-            raise
-        except (ZvertexError, MemoryError, Warning):
-            raise
-        except Exception as error:
-            raise _explained(error) from error
-    except DataError as error:
-        raise type(error)(f"{name}: {error}") from error.__cause__
-
-
-def _explained(error: Exception) -> DataError:
-    """Damaged bytes make the libraries raise nearly anything, but so do their own faults."""
-    storage: Storage | None = getattr(_recent, "storage", None)
-    confirm_unchanged()
-    if storage and storage.read(0, min(4, storage.size)) == b"root":
-        unless_surprised(check_file, storage)
-    text = " ".join(re.split(r"\sin file|\sfor file path", str(error))[0].split())
-    cause = (
-        f"{type(error).__name__}: {without_secrets(text, storage.address if storage else '')[:200]}"
-    )
-    if isinstance(error, uproot.DeserializationError):
-        return DataError(
-            f"cannot be read: uproot cannot decode one of its records ({cause}). If ROOT cannot "
-            "either, copy it again; otherwise write the tracks as plain branches."
-        )
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return UnexplainedError(
-        f"reading it failed in {frame.f_globals.get('__name__')} ({cause}). Nothing shows that the "
-        "file is at fault, so it is not skipped. Check the installation (pip check), and whether "
-        "ROOT or pyarrow reads the file."
-    )
-
-
-def confirm_unchanged() -> None:
-    """That this thread's latest file is still the one that it opened."""
-    if storage := getattr(_recent, "storage", None):
-        storage.confirm_unchanged()
-
-
-def _opened(location: Location) -> InputFile:
+def _stored(location: Location, *, is_friend: bool) -> InputFile:
     storage: Storage
     if is_url(location.path):
         from zvertex._io.files.remote import remote_storage
@@ -94,7 +69,15 @@ def _opened(location: Location) -> InputFile:
         storage = remote_storage(location.path, location.retry_policy)
     else:
         storage = LocalStorage(location.path)
-    size, _recent.storage = storage.size, storage
+    size = storage.size
+    in_use().append(storage)
+    if not is_friend:
+        return _of_its_format(storage, size, location.name)
+    with blaming("", storage):
+        return _of_its_format(storage, size, location.name)
+
+
+def _of_its_format(storage: Storage, size: int, name: str) -> InputFile:
     if size == 0:
         raise DataError("this file is empty (0 bytes). Copy or produce it again.")
     magic = storage.read(0, min(4, size))
@@ -104,22 +87,48 @@ def _opened(location: Location) -> InputFile:
         import_extra("pyarrow.parquet", "parquet", "Parquet input")
         from zvertex._io.files.parquet import ParquetFile
 
-        return ParquetFile(storage)
+        return ParquetFile(storage, name)
     raise DataError(
         "this is not a ROOT file, nor Parquet. If it is a list of files, put @ before its name."
     )
 
 
-def open_file(location: Location) -> InputFile:
+def _opened(location: Location, *, is_friend: bool = False) -> JoinedFile:
+    file = _stored(location, is_friend=is_friend)
+    given = [
+        GivenFriend(friend.location and _friend(friend.location), friend.tree, friend.alias)
+        for friend in location.friends
+    ]
+    open_recorded = functools.cache(functools.partial(_recorded, location))
+    return JoinedFile(file, location.name, open_recorded, given)
+
+
+def _friend(location: Location) -> JoinedFile:
+    with blaming(f"its friend {location.name}"):
+        return _opened(location, is_friend=True)
+
+
+def _recorded(holder: Location, path: str) -> JoinedFile:
+    """From the folder of the file that names it or else, as in ROOT, from the working folder."""
+    path = path.removeprefix("file://").removeprefix("file:")
+    if is_url(path) or is_url(holder.path):
+        # A file's contents should neither pick a server to call, nor a local file to read.
+        raise DataError(f"{shown(path)} is not opened unasked, as one of the two is remote.")
+    beside = os.path.join(os.path.dirname(holder.path), path)
+    return _friend(Location.of(beside if os.path.exists(beside) else path, holder.retry_policy))
+
+
+def open_file(location: Location) -> JoinedFile:
     """Each thread keeps its latest file, since parsing a wide tree takes longer than a chunk."""
     key = (os.getpid(), location, stamp_of(location.path))
     if getattr(_recent, "key", None) != key:
         forget_file()
         _recent.file = _opened(location)
         _recent.key = key
-    file: InputFile = _recent.file
+    file: JoinedFile = _recent.file
     return file
 
 
 def forget_file() -> None:
-    _recent.key = _recent.file = _recent.storage = None
+    _recent.key = _recent.file = None
+    in_use().clear()

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import awkward as ak
 import numpy as np
@@ -19,10 +20,11 @@ from zvertex._base.errors import DataError
 from zvertex._base.urls import query_digest
 from zvertex._io.files.blocks import Blocks
 from zvertex._io.files.storage import Storage, UnreadableError, damaged
-from zvertex._io.files.trees import InputFile, Tree
+from zvertex._io.files.trees import InputFile, StoredTree, Tree
 from zvertex._types import Offsets
 
 _TREE, _FOOTER = "events", 8
+_NULL = "__HIVE_DEFAULT_PARTITION__"
 _EVIDENCE = re.compile("checksum|corrupt|deserializ|decompress|inflate failed", re.IGNORECASE)
 
 
@@ -63,9 +65,42 @@ class _Column(NamedTuple):
     typename: str
 
 
+class _Partition(NamedTuple):
+    """A column that a folder's name gives, as in run=7."""
+
+    text: str
+
+    @property
+    def value(self) -> Any:
+        if re.fullmatch(r"-?[0-9]{1,20}", self.text):
+            fits = (t for t in (np.int32, np.int64, np.uint64) if _holds(t, int(self.text)))
+            return next(fits, np.float64)(int(self.text))
+        if self.text.lower() in ("true", "false"):
+            return np.bool_(self.text.lower() == "true")
+        with contextlib.suppress(ValueError):
+            return np.float64("nan" if self.text == _NULL else self.text)
+        return None
+
+    @property
+    def typename(self) -> str:
+        return "string" if self.value is None else str(self.value.dtype.name)
+
+
+def _holds(kind: Any, value: int) -> bool:
+    return bool(np.iinfo(kind).min <= value <= np.iinfo(kind).max)
+
+
+def _partitions(path: str) -> dict[str, _Partition]:
+    pairs = (folder.partition("=") for folder in re.split(r"[/\\]", path)[:-1])
+    return {
+        unquote(key): _Partition(unquote(text)) for key, equals, text in pairs if key and equals
+    }
+
+
 class _Opened(NamedTuple):
     file: Any
     num_entries: int
+    partitions: dict[str, _Partition]
 
 
 def _leaves(name: str, kind: Any, lists: str = "") -> Iterator[tuple[str, str]]:
@@ -103,13 +138,18 @@ def _layout(array: Any, may_be_missing: bool) -> Any:
     return ak.contents.ByteMaskedArray(ak.index.Index8(is_valid), values, valid_when=True)
 
 
-class _Table(Tree):
+class _Table(StoredTree):
     kind = "Parquet"
 
     def _walk(self, parent: Any) -> Iterator[tuple[str, str, Any]]:
-        leaves = _leaves("", pyarrow.struct(list(parent.file.schema_arrow)))
+        leaves = list(_leaves("", pyarrow.struct(list(parent.file.schema_arrow))))
         for place, (name, typename) in enumerate(leaves):
             yield name, name, _Column(place, name, typename)
+        stored = dict(leaves)
+        yield from ((k, k, value) for k, value in parent.partitions.items() if k not in stored)
+
+    def owns(self, name: str) -> bool:
+        return name in self and not isinstance(self._branches.get(name), _Partition)
 
     @functools.cached_property
     def _groups(self) -> list[Any]:
@@ -121,6 +161,8 @@ class _Table(Tree):
         return offsets_of(np.array([group.num_rows for group in self._groups], np.int64))
 
     def _blocks(self, branch: Any) -> Blocks:
+        if isinstance(branch, _Partition):
+            return Blocks(self._edges, 8.0 * np.diff(self._edges), are_divisible=True)
         # From the count, since a dictionary makes the stored size much smaller.
         counts = [group.column(branch.place).num_values for group in self._groups]
         return Blocks(self._edges, np.array(counts) * (8.0 if "double" in branch.typename else 4.0))
@@ -135,6 +177,10 @@ class _Table(Tree):
         )
 
     def _read(self, branch: Any, start: int, stop: int) -> Any:
+        if isinstance(branch, _Partition):
+            if branch.value is None:
+                raise DataError(f"its folder gives it the text {branch.text!r}, not a number.")
+            return ak.Array(np.full(stop - start, branch.value))
         edges = self._edges
         first = int(edges.searchsorted(start, "right")) - 1
         groups = list(range(first, edges.searchsorted(stop) if start < stop else first))
@@ -147,21 +193,29 @@ class _Table(Tree):
 
 
 class ParquetFile(InputFile):
-    def __init__(self, storage: Storage) -> None:
-        size = storage.size
+    def __init__(self, storage: Storage, name: str) -> None:
+        """`name` is its path as the user gave it, whose folders may stand for columns."""
+        self.storage, size = storage, storage.size
         ending = storage.read(max(size - _FOOTER, 0), size)
         if size < 2 * _FOOTER or ending[4:] != b"PAR1":
             raise DataError("this Parquet file is truncated: its footer is missing. Copy it again.")
         footer = storage.read(max(size - _FOOTER - int.from_bytes(ending[:4], "little"), 0), size)
         # There is no UUID, and tables of one shape may have the same footer.
         query = query_digest(storage.address, with_credentials=not storage.stamp)
-        self.identity = f"{hashlib.sha256(footer).hexdigest()} {size} {storage.stamp} {query}"
+        self.fingerprint = f"{hashlib.sha256(footer).hexdigest()[:32]} {size}"
+        self.identity = f"{self.fingerprint} {storage.stamp} {query}"
         self.tree_names = [_TREE]
         with _parsing():
             file = pyarrow.parquet.ParquetFile(
                 _Stream(storage), pre_buffer=False, page_checksum_verification=True
             )
-        self._table = _Table(_Opened(file, file.metadata.num_rows), storage, self.identity)
+        self._metadata = file.metadata
+        opened = _Opened(file, file.metadata.num_rows, _partitions(name))
+        self._table = _Table(opened, storage, self.identity)
+
+    def text(self, key: str) -> str | None:
+        value = (self._metadata.metadata or {}).get(key.encode())
+        return None if value is None else str(value.decode(errors="replace"))
 
     def tree(self, name: str) -> Tree:
         """By any name, so that the options for a ROOT file also fit its Parquet copy."""

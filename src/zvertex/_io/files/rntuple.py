@@ -13,12 +13,12 @@ from zvertex._io.files.blocks import Blocks
 from zvertex._io.files.decompress import inflate
 from zvertex._io.files.pages import PlainField, place_of, plain_field, read_field, verified
 from zvertex._io.files.storage import Range, Storage
-from zvertex._io.files.trees import Tree, unless_surprised
+from zvertex._io.files.trees import StoredTree, unless_surprised
 
 _SMALL_PAGE = 1 << 19  # numbers; ROOT writes at most half as many
 
 
-class RNTuple(Tree):
+class RNTuple(StoredTree):
     kind = "RNTuple"
 
     def __init__(self, tree: Any, storage: Storage, identity: str) -> None:

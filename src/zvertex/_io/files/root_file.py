@@ -60,12 +60,17 @@ class RootFile(InputFile):
         )
         if storage.size < header.fEND:
             raise truncated(storage.size, header.fEND)
-        self._storage, self._directory = storage, header.root_directory
+        self.storage, self._directory = storage, header.root_directory
         self._trees: dict[str, Tree] = {}
         classes = self._directory.classnames(cycle=False)
         self.tree_names = [name for name, kind in classes.items() if kind in TREE_CLASSES]
         self._has_early_rntuple = "ROOT::Experimental::RNTuple" in classes.values()
-        self.identity = f"{header.hex_uuid} {header.fEND} {storage.stamp}"
+        self._strings = {name for name, kind in classes.items() if kind == "TObjString"}
+        self.fingerprint = f"{header.hex_uuid} {header.fEND}"
+        self.identity = f"{self.fingerprint} {storage.stamp}"
+
+    def text(self, key: str) -> str | None:
+        return str(self._directory[key]) if key in self._strings else None
 
     def why_no_trees(self) -> str:
         if self._has_early_rntuple:
@@ -90,7 +95,8 @@ class RootFile(InputFile):
             key = self._directory.key(name.strip("/"))
             if key.fClassName == RNTUPLE:
                 require_rntuples("Reading an RNTuple")
-                check_record(self._storage, key.fSeekKey, key.fNbytes)
-            kind = RNTuple if key.fClassName == RNTUPLE else TTree
-            self._trees[name] = kind(key.get(), self._storage, f"{self.identity} {name}")
+                check_record(self.storage, key.fSeekKey, key.fNbytes)
+                self._trees[name] = RNTuple(key.get(), self.storage, f"{self.identity} {name}")
+            else:
+                self._trees[name] = TTree(key, self.storage, f"{self.identity} {name}")
         return self._trees[name]

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,64 +15,20 @@ from zvertex._base.errors import DataError, UsageError, warn
 from zvertex._base.outputs import PathLike
 from zvertex._base.text import read_json, read_text
 from zvertex._base.urls import is_url, shown, told_apart
+from zvertex._io.files.filesets import FilesetEntry, Steps, is_fileset, is_path, members
 from zvertex._io.files.retrying import RetryPolicy, retrying
 
-_EXAMPLE = '{"ttbar": {"files": {"a.root": "Events"}}}'
-
+_MOST_NESTED_LISTS = 20
 _ROOT_NAME = re.compile(r"[^.].*\.root(\.\d+)?", re.DOTALL)
 _PARQUET_NAME = re.compile(r"[^._].*\.(parquet|pq)", re.DOTALL)
 
 
-class FilesetEntry(NamedTuple):
-    """coffea's filesets: files by dataset, each perhaps with its tree."""
+class FriendFiles(NamedTuple):
+    """What one --friend gives each input."""
 
-    name: str
-    tree: str | None
-    dataset: str | None
-
-
-def members(fileset: Any, where: str) -> Iterator[FilesetEntry]:
-    if not isinstance(fileset, Mapping) or not fileset:
-        raise DataError(f"{where} is not a fileset, or an empty one. One looks like {_EXAMPLE}.")
-    if all(isinstance(tree, str) and not _is_path(tree) for tree in fileset.values()):
-        yield from _files(fileset, None, None, where)  # uproot's {file: tree}
-        return
-    for dataset, entry in fileset.items():
-        has_keys = isinstance(entry, Mapping) and "files" in entry
-        files, tree = (entry["files"], entry.get("treename")) if has_keys else (entry, None)
-        yield from _files(files, tree, str(dataset), where)
-
-
-def _is_path(text: str) -> bool:
-    return re.search(r"\.(root|parquet|pq)\b|://", text) is not None
-
-
-def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[FilesetEntry]:
-    files = [files] if isinstance(files, str | os.PathLike) and _is_path(str(files)) else files
-    names = list(files) if isinstance(files, Mapping | list | tuple) else [None]
-    for name in names:
-        own = files[name] if isinstance(files, Mapping) else None
-        if isinstance(own, Mapping):
-            _warn_of_steps(own, name)
-            own = own.get("object_path")
-        if not isinstance(name, str | os.PathLike) or not isinstance(own or tree or "", str):
-            raise DataError(
-                f"{where} is not a fileset: {dataset!r} does not name files and their trees. "
-                f"One looks like {_EXAMPLE}."
-            )
-        path = os.fspath(name)
-        joined = re.fullmatch(r"(.*\.root):([^:?]+)", path)  # "file.root:Events"
-        if joined and not os.path.exists(path):
-            path, own = joined[1], own or joined[2]
-        yield FilesetEntry(path, own or tree, dataset)
-
-
-def _warn_of_steps(entry: Mapping[str, Any], name: Any) -> None:
-    steps = entry.get("steps")
-    if isinstance(steps, list | tuple) and steps:
-        pairs = [step for step in steps if isinstance(step, list | tuple) and len(step) == 2]
-        if sum(stop - start for start, stop in pairs) != entry.get("num_entries"):
-            warn(f"{name}: the fileset's steps are ignored and all of it is read. Use --entries.")
+    files: list[str]  # none, if they are trees of the inputs themselves
+    trees: list[str | None]
+    alias: str | None
 
 
 @dataclass(frozen=True)
@@ -83,15 +39,20 @@ class Sources:
     files: list[str] = field(default_factory=list, repr=False)  # URLs still have their secrets
     lists: list[str] = field(default_factory=list)  # those that were read, which are inputs too
     members: dict[int, FilesetEntry] = field(default_factory=dict, repr=False)  # by place
+    friends: list[FriendFiles] = field(default_factory=list, repr=False)
+
+    def steps_of(self, index: int) -> Steps | None:
+        return self.members[index].steps if index in self.members else None
 
     def tree_of(self, index: int) -> str | None:
         return self.members[index].tree if index in self.members else None
 
     def all_paths(self) -> list[str]:
         """What no output may replace."""
-        return [*self.files, *self.lists]
+        return [*self.files, *self.lists, *(name for f in self.friends for name in f.files)]
 
 
+Friends = PathLike | Mapping[str, Any] | Iterable[PathLike | Mapping[str, Any]] | None
 Files = PathLike | Mapping[str, Any] | Iterable[PathLike | Mapping[str, Any]] | Sources
 
 
@@ -99,11 +60,19 @@ def is_pattern(name: str) -> bool:
     return any(character in name for character in "*?[")
 
 
-def expand(files: Files, retry_policy: RetryPolicy | None = None) -> Sources:
+def expand(
+    files: Files, retry_policy: RetryPolicy | None = None, friend: Friends = None
+) -> Sources:
     """The files in the order given. A name that exists is taken literally, whatever it holds."""
-    if isinstance(files, Sources):
-        return files
-    names = [files] if isinstance(files, str | os.PathLike | Mapping) else files
+    found = files if isinstance(files, Sources) else _inputs(files, retry_policy or RetryPolicy())
+    if friend and not found.friends:
+        named: Any = friend if isinstance(friend, list | tuple) else [friend]
+        found.friends.extend([_friend_files(each, found) for each in named])
+    return found
+
+
+def _listed(files: Any, retry_policy: RetryPolicy) -> Sources:
+    names = [files] if isinstance(files, str | os.PathLike) or is_fileset(files) else files
     if isinstance(files, getattr(sys.modules.get("pandas"), "DataFrame", ())):
         raise UsageError(
             "A pandas table has a row per track, not per event. Group its columns with "
@@ -115,9 +84,9 @@ def expand(files: Files, retry_policy: RetryPolicy | None = None) -> Sources:
         raise UsageError(
             "Give the input as a path, a list of paths, a fileset or an awkward array."
         )
-    found = Sources(retry_policy or RetryPolicy())
+    found = Sources(retry_policy)
     for name in names:
-        if isinstance(name, Mapping):
+        if is_fileset(name):
             _add_fileset(name, None, found, ())
         elif isinstance(name, str | os.PathLike):
             _add(os.fspath(name), found, ())
@@ -125,6 +94,11 @@ def expand(files: Files, retry_policy: RetryPolicy | None = None) -> Sources:
             raise UsageError(f"An input must be a path or a URL, not {type(name).__name__}.")
     if not found.files:
         raise UsageError("No input file was given.")
+    return found
+
+
+def _inputs(files: Files, retry_policy: RetryPolicy) -> Sources:
+    found = _listed(files, retry_policy)
     counts = Counter(name if is_url(name) else os.path.realpath(name) for name in found.files)
     if repeated := [name for name, count in counts.items() if count > 1]:
         warn(f"{repeated[0]} is among the inputs more than once, and is read each time.")
@@ -137,12 +111,53 @@ def expand(files: Files, retry_policy: RetryPolicy | None = None) -> Sources:
     return found
 
 
+def _is_there(name: str) -> bool:
+    bare = os.path.expanduser(name.removeprefix("@"))
+    return os.path.exists(name) or os.path.exists(bare) or bool(glob.glob(bare, recursive=True))
+
+
+def _friend_files(given: Any, inputs: Sources) -> FriendFiles:
+    """`given` is [ALIAS=]FILES[:TREE], or [ALIAS=]TREE for a tree of the inputs themselves."""
+    alias = tree = None
+    if isinstance(given, str):
+        if not _is_there(given) and (named := re.fullmatch(r"([^\W\d]\w*)=(.+)", given)):
+            alias, given = named.groups()
+        before, colon, after = given.rpartition(":")
+        is_in_url = is_url(given) and (not before.endswith(".root") or "?" in after)
+        if colon and not is_in_url and not _is_there(given):
+            given, tree = before, after
+        if not given or not (tree or is_path(given) or given.startswith("@") or _is_there(given)):
+            return FriendFiles([], [tree or given] * len(inputs.files), alias)
+    found = _listed(given, inputs.retry_policy)
+    inputs.lists.extend(found.lists)
+    places = _paired(inputs.files, found.files)
+    trees = [tree or found.tree_of(place) for place in places]
+    return FriendFiles([found.files[place] for place in places], trees, alias)
+
+
+def _paired(inputs: list[str], friends: list[str]) -> list[int]:
+    """The place of each input's friend: by name if every input has one namesake, else in order."""
+    ours, theirs = ([Path(shown(name)).stem for name in names] for names in (inputs, friends))
+    counts, places = Counter(theirs), {stem: place for place, stem in enumerate(theirs)}
+    if len(set(ours)) == len(ours) and all(counts[stem] == 1 for stem in ours):
+        return [places[stem] for stem in ours]
+    if len(friends) != len(inputs):
+        raise UsageError(
+            f"--friend gives {len(friends)} file(s), from {shown(friends[0])} on, for "
+            f"{len(inputs)} input(s). Give a glob, a folder or an @list with one for each."
+        )
+    return list(range(len(inputs)))
+
+
 def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
+    if not _can_be_a_path(name):
+        where = f"{open_lists[-1]}: " if open_lists else ""
+        raise DataError(f"{where}{name[:100]!a} cannot be the name of a file. Correct it.")
     if name.startswith("file://"):
         name = unquote(name.removeprefix("file://"))
     if is_url(name):
         found.files.extend(_remote(name, found.retry_policy))
-    elif name.lower().endswith(".json") and os.path.isfile(path := _without_at(name)):
+    elif name.lower().endswith((".json", ".json.gz")) and os.path.isfile(path := _without_at(name)):
         _note_list(path, found, open_lists)
         fileset = read_json(path, "fileset")
         _add_fileset(fileset, path, found, (*open_lists, os.path.realpath(path)))
@@ -152,6 +167,13 @@ def _add(name: str, found: Sources, open_lists: tuple[str, ...]) -> None:
         _add_listed(os.path.expanduser(name[1:]), found, open_lists)
     else:
         found.files.extend(_local(os.path.expanduser(name)))
+
+
+def _can_be_a_path(name: str) -> bool:
+    try:
+        return b"\0" not in os.fsencode(name)
+    except UnicodeError:
+        return False
 
 
 def _without_at(name: str) -> str:
@@ -200,6 +222,8 @@ def _in_folder(folder: str) -> list[str]:
 def _note_list(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
     if os.path.realpath(path) in open_lists:
         raise DataError(f"{path}: this list includes itself. Remove that line.")
+    if len(open_lists) >= _MOST_NESTED_LISTS:
+        raise DataError(f"{path}: lists may be nested {_MOST_NESTED_LISTS} deep. Join them.")
     found.lists.append(path)
 
 
@@ -220,7 +244,9 @@ def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
 def _locate(name: str, list_folder: Path) -> str:
     """A relative line is taken from the working folder or, failing that, from the list's."""
     prefix, bare = ("@", name[1:]) if name.startswith("@") else ("", name)
-    if is_url(name) or os.path.exists(name) or os.path.exists(bare) or glob.glob(bare):
+    if is_url(name) or not _can_be_a_path(name):
+        return name
+    if os.path.exists(name) or os.path.exists(bare) or glob.glob(bare):
         return name
     beside = str(list_folder / bare)
     return prefix + beside if os.path.exists(beside) or glob.glob(beside) else name

@@ -2,9 +2,10 @@
 
 import abc
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
@@ -12,6 +13,15 @@ import numpy as np
 from zvertex._base.errors import DataError, ZvertexError, suggest
 from zvertex._io.files.blocks import Blocks, SharedSpans, chunk_edges
 from zvertex._io.files.storage import Storage
+
+_EVENT_NAMES = {
+    "event", "eventid", "eventindex", "eventno", "eventnr", "eventnum", "eventnumber",
+    "evt", "evtid", "evtnum", "evtnumber", "ievent", "ievt",
+}  # fmt: skip
+
+
+def is_event_number(branch: str) -> bool:
+    return branch.lower().replace("_", "") in _EVENT_NAMES
 
 
 def _plain(name: str) -> str:
@@ -29,8 +39,67 @@ def unless_surprised(read: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
+class RecordedFriend(NamedTuple):
+    """As TTree::AddFriend has stored it."""
+
+    alias: str
+    tree: str
+    path: str  # empty for the same file
+
+
 class Tree(abc.ABC):
     kind: str
+    n_entries: int
+    aliases: Mapping[str, str] = MappingProxyType({})
+    is_indexed = False  # so that ROOT would match it with a tree by value, and not by entry
+    is_chain = False
+
+    @abc.abstractmethod
+    def __contains__(self, name: str) -> bool: ...
+
+    def owns(self, name: str) -> bool:
+        """Whether the branch is stored in the tree itself, rather than in a friend or a path."""
+        return name in self
+
+    @abc.abstractmethod
+    def is_spelt(self, name: str) -> bool:
+        """Whether `name` is a branch's name to the letter."""
+
+    @abc.abstractmethod
+    def short_names(self) -> list[str]: ...
+
+    @abc.abstractmethod
+    def type_names(self) -> dict[str, str]:
+        """The C++ type of each branch, under its shortest unambiguous name."""
+
+    @abc.abstractmethod
+    def type_name(self, name: str) -> str: ...
+
+    @abc.abstractmethod
+    def blocks(self, name: str) -> Blocks: ...
+
+    @abc.abstractmethod
+    def read(self, name: str, start: int, stop: int) -> Any:
+        """A branch of numbers, with lists of any length where it has arrays."""
+
+    def cuts(self, names: list[str]) -> list[int]:
+        """Entries, from 0 to the end, that cut these branches into chunks of bounded size."""
+        return chunk_edges([self.blocks(name) for name in names], self.n_entries)
+
+    def recorded_friends(self) -> list[RecordedFriend]:
+        return []
+
+    def release(self) -> None:  # noqa: B027
+        """Let go of what is kept for the next read."""
+
+
+def no_such_branch(name: str, tree: Tree) -> DataError:
+    hint = suggest(name, [*tree.short_names(), *tree.aliases])
+    return DataError(f"there is no branch {name!r}.{hint or ' Try zvertex inspect.'}")
+
+
+class StoredTree(Tree):
+    """One that a file holds as such."""
 
     def __init__(self, tree: Any, storage: Storage, identity: str) -> None:
         self._tree, self._storage, self._spans = (
@@ -42,7 +111,7 @@ class Tree(abc.ABC):
         self.n_entries = int(tree.num_entries)
         self._branches: dict[str, Any] = {}
         self._spellings: dict[str, list[str]] = {}
-        self.aliases: dict[str, str] = dict(getattr(tree, "aliases", None) or {})
+        self.aliases = dict(getattr(tree, "aliases", None) or {})
         for path, short, branch in self._walk(tree):
             self._branches[path] = branch
             for spelling in {short, _plain(short), _plain(path), _plain(path).replace("/", ".")}:
@@ -61,17 +130,15 @@ class Tree(abc.ABC):
     def _type_name(self, branch: Any) -> str:
         return str(branch.typename)
 
-    def _blocks_of(self, name: str) -> Blocks:
+    def blocks(self, name: str) -> Blocks:
         if name not in self._known_blocks:
             self._known_blocks[name] = self._blocks(self._branch(name))
         return self._known_blocks[name]
 
-    def cuts(self, names: list[str]) -> list[int]:
-        """Entries, from 0 to the end, that cut these branches into chunks of bounded size."""
-        return chunk_edges([self._blocks_of(name) for name in names], self.n_entries)
+    def release(self) -> None:
+        self._spans.release()
 
     def type_names(self) -> dict[str, str]:
-        """The C++ type of each branch, under its shortest unambiguous name."""
         short_names = {path: path.rpartition("/")[2] for path in self._branches}
         return {
             short if len(self._spellings[short]) == 1 else path: self._type_name(
@@ -90,7 +157,6 @@ class Tree(abc.ABC):
         return name in self._branches or name in self._spellings or _plain(name) in self._spellings
 
     def is_spelt(self, name: str) -> bool:
-        """Whether `name` is a branch's name to the letter."""
         return any(name in (path, path.rpartition("/")[2]) for path in self._paths(name))
 
     def _paths(self, name: str) -> list[str]:
@@ -104,14 +170,12 @@ class Tree(abc.ABC):
             choices = " or ".join(f"`{path}`" for path in paths)
             raise DataError(f"several branches are named {name!r}. Write {choices}, in backquotes.")
         if not paths:
-            hint = suggest(name, [*self.short_names(), *self.aliases])
-            raise DataError(f"there is no branch {name!r}.{hint or ' Try zvertex inspect.'}")
+            raise no_such_branch(name, self)
         return self._branches[paths[0]]
 
     def read(self, name: str, start: int, stop: int) -> Any:
-        """A branch of numbers, with lists of any length where it has arrays."""
         read = partial(self._read, self._branch(name))
-        array = self._spans.read(name, self._blocks_of(name), read, start, stop)
+        array = self._spans.read(name, self.blocks(name), read, start, stop)
         leaf = array.layout
         while leaf.is_list or leaf.is_option or leaf.is_indexed:
             leaf = leaf.content
@@ -142,7 +206,13 @@ def _without_missing(array: Any) -> Any:
 
 class InputFile(abc.ABC):
     tree_names: list[str]
-    identity: str  # differs between files, and when one is written again
+    storage: Storage
+    fingerprint: str  # differs between files, but not between copies
+    identity: str  # also changes when a file is touched
+
+    @abc.abstractmethod
+    def text(self, key: str) -> str | None:
+        """A string that is stored beside the trees."""
 
     @abc.abstractmethod
     def tree(self, name: str) -> Tree: ...

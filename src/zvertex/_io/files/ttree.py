@@ -1,6 +1,7 @@
 """The branches of a TTree."""
 
 import functools
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from zvertex._io.files.blocks import Blocks
 from zvertex._io.files.offsets import may_lack_offsets, read_lists
 from zvertex._io.files.packed import packed_interpretation
 from zvertex._io.files.records import check_record
-from zvertex._io.files.trees import Tree, unless_surprised
+from zvertex._io.files.storage import Storage
+from zvertex._io.files.trees import RecordedFriend, StoredTree, unless_surprised
 from zvertex._types import Array
 
 
@@ -42,8 +44,35 @@ def _not_numbers(branch: Any) -> DataError:
     )
 
 
-class TTree(Tree):
+class TTree(StoredTree):
     kind = "TTree"
+
+    def __init__(self, key: Any, storage: Storage, identity: str) -> None:
+        super().__init__(key.get(), storage, identity)
+        self._key = key
+
+    def _mentions(self, class_name: bytes) -> bool:
+        """In the tree's record, of which uproot by default parses only the first part."""
+        return re.search(class_name + b"\0", self._tree.chunk.raw_data.data) is not None
+
+    @property
+    def is_indexed(self) -> bool:  # type: ignore[override]
+        return self._mentions(b"TTreeIndex")
+
+    def recorded_friends(self) -> list[RecordedFriend]:
+        if not self._mentions(b"TFriendElement"):
+            return []
+        options = self._tree.file.options
+        options["minimal_ttree_metadata"] = False
+        try:
+            # It fails on user information of a class that uproot cannot read.
+            elements = unless_surprised(lambda: self._key.get().member("fFriends"))
+        finally:
+            options["minimal_ttree_metadata"] = True
+        return [
+            RecordedFriend(*(str(element.member(m)) for m in ("fName", "fTreeName", "fTitle")))
+            for element in elements or ()
+        ]
 
     def _walk(self, parent: Any, prefix: str = "") -> Iterator[tuple[str, str, Any]]:
         for branch in parent.branches:

@@ -285,7 +285,47 @@ _CMS_TRACKING = Layout(
     length_unit="cm",
 )
 
-_ALL = (_FLAT, _PHYSLITE, _PFNANO, _DELPHES, _EDM4HEP, _EDM4EIC, _ACTS, _CMS_L1, _CMS_TRACKING)
+# ALICE gives a track at some point of its path, in a frame that is turned by alpha. This is the
+# way across the beam from the collision to there. The bending, which needs the field, is neglected.
+_AO2D_WAY = (
+    "(({}fX - fPosX * cos({}fAlpha) - fPosY * sin({}fAlpha)) * sqrt(1 - {}fSnp ** 2) "
+    "+ ({}fY + fPosX * sin({}fAlpha) - fPosY * cos({}fAlpha)) * {}fSnp)"
+)
+_AO2D = Layout(
+    "ao2d",
+    trees=("*/O2collision", "*/O2collision_*"),
+    collections=("O2track",),
+    choices={
+        "z": f"{{}}fZ - {{}}fTgl * {_AO2D_WAY}",
+        "pt": "1 / abs({}fSigned1Pt)",
+        # A correlation is stored in 128ths.
+        "z_err": f"sqrt(O2trackcov.fSigmaZ ** 2 + ({_AO2D_WAY} * O2trackcov.fSigmaTgl) ** 2 "
+        f"- {_AO2D_WAY} * O2trackcov.fSigmaTgl * O2trackcov.fSigmaZ * O2trackcov.fRhoTglZ / 64)",
+        "eta": "asinh({}fTgl)",
+        "phi": "{}fAlpha + asin({}fSnp)",
+        "charge": "sign({}fSigned1Pt)",
+        "origin_x": "fPosX",
+        "origin_y": "fPosY",
+        "truth": "O2mccollision.fPosZ",
+        # Tracks that begin within the three innermost layers, and no tracklets of Run 2.
+        "cut": ("{}fX < 5 & {}fTrackType != 255", "{}fX < 5"),
+        "own_vertex": "fPosZ",
+    },
+    length_unit="cm",
+)
+
+_ALL = (
+    _FLAT,
+    _PHYSLITE,
+    _PFNANO,
+    _DELPHES,
+    _EDM4HEP,
+    _EDM4EIC,
+    _ACTS,
+    _CMS_L1,
+    _CMS_TRACKING,
+    _AO2D,
+)
 LAYOUTS = {layout.name: layout for layout in _ALL}
 
 # Plain NanoAOD is no layout, but common enough to deserve its own answer.

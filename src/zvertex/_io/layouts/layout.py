@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from zvertex._arrays.quantities import QUANTITIES
 
@@ -31,7 +32,7 @@ class Layout:
     """`{}` in an expression stands for a collection and its dot. A colon matches a dot."""
 
     name: str
-    trees: tuple[str, ...]
+    trees: tuple[str, ...]  # the usual ones, where a star stands for anything
     choices: Choices
     # Where z and pT have common names, another tree fits only if it also has one of these.
     telling: tuple[str, ...] = ()
@@ -42,6 +43,9 @@ class Layout:
     length_unit: str = "mm"
     momentum_unit: str = "GeV"
     time_unit: str = "ns"
+
+    def is_usual(self, tree: str) -> bool:
+        return any(fnmatchcase(tree, pattern) for pattern in self.trees)
 
     def options_for(self, name: str, collection: str = "") -> list[str]:
         return spelt_out(self.choices, name, collection)

@@ -1,7 +1,8 @@
 """Say why no layout fits a file, and what to do instead."""
 
 from zvertex._io.expressions.syntax import parse
-from zvertex._io.files.trees import InputFile, Tree
+from zvertex._io.files.joins.joined import JoinedFile
+from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.known import LAYOUTS, NANOAOD_OPTIONS
 from zvertex._io.layouts.layout import Layout
 from zvertex._io.layouts.request import Request, as_flags
@@ -23,7 +24,7 @@ def _near_miss(name: str, tree: Tree) -> str | None:
             texts = _plainest(layout, collection)
             needed = dict.fromkeys(b for text in texts for b in parse(text).branches())
             missing = [branch for branch in needed if branch not in tree]
-            if len(missing) < len(needed) and (name in layout.trees or not missing):
+            if len(missing) < len(needed) and (layout.is_usual(name) or not missing):
                 problem = f"lacks {', '.join(missing)}" if missing else "may have other units"
                 remedy = "" if missing else f"--layout {layout.name}, or "
                 return (
@@ -33,8 +34,8 @@ def _near_miss(name: str, tree: Tree) -> str | None:
     return None
 
 
-def unrecognised(file: InputFile, request: Request) -> str:
-    names = [tree] if (tree := request.get("tree")) else file.tree_names
+def unrecognised(file: JoinedFile, request: Request) -> str:
+    names = [tree] if (tree := request.get("tree")) else file.chained(file.tree_names)
     if wanted := request.get("layout"):
         layout = LAYOUTS[wanted]
         z, pt = _plainest(layout, next(iter(layout.collections), ""))

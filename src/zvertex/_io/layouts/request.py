@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
-from zvertex._arrays.quantities import QUANTITIES, Per, flag_of
+from zvertex._arrays.quantities import QUANTITIES, flag_of
 from zvertex._base import checks
 from zvertex._base.errors import UsageError
 from zvertex._io.layouts.known import LAYOUTS
@@ -95,10 +95,15 @@ def _is_file(layout: str) -> bool:
 
 def _checked(name: str, value: Any) -> str:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if is_number and name in QUANTITIES and QUANTITIES[name].per is Per.EVENT:
-        return repr(float(value))
+    may_be_number = name in QUANTITIES and name != "z"  # z says how many tracks there are
+    if is_number and may_be_number:
+        try:
+            return repr(float(value))
+        except OverflowError:
+            raise UsageError(f"{name} is too large a number. Correct it.") from None
     if not isinstance(value, str):
-        raise UsageError(f"{name} must be text, not {type(value).__name__}.")
+        wanted = "text or a number" if may_be_number else "text"
+        raise UsageError(f"{name} must be {wanted}, not {type(value).__name__}.")
     if name not in _SPELT:
         return value
     # Any case will do, and a micro sign for "u".

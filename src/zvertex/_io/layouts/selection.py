@@ -8,7 +8,9 @@ from zvertex._arrays.events import Needs, Origin
 from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per, names_per
 from zvertex._base.errors import DataError
 from zvertex._io.expressions.resolve import expression
-from zvertex._io.files.trees import InputFile, Tree
+from zvertex._io.files.joins.chain import are_numbered
+from zvertex._io.files.joins.joined import JoinedFile
+from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.known import LAYOUTS
 from zvertex._io.layouts.layout import Layout, scale_of
 from zvertex._io.layouts.matching import ChoiceError, Match, match, refined
@@ -69,58 +71,79 @@ class Selection:
         }
 
 
-def select(file: InputFile, request: Request) -> Selection:
+def select(file: JoinedFile, request: Request) -> Selection:
     if not file.tree_names:
         raise DataError(file.why_no_trees())
     z, pt, layout, tree = map(request.get, ("z", "pt", "layout", "tree"))
     if z is not None and pt is not None and layout is None:
         name = tree or _tree_with(file, z, pt)
         matches = _matches(file, [name], list(LAYOUTS.values()), Request())
-        return _merge(file.tree(name), name, request, matches[0] if len(matches) == 1 else None)
+        return _merge(file, name, request, matches[0] if len(matches) == 1 else None)
     layouts = [LAYOUTS[layout]] if layout else list(LAYOUTS.values())
     if tree:
         matches = _matches(file, [tree], layouts, request)
     else:
         # Opening every tree of a large file is slow, so try the usual names first.
-        usual = [n for n in file.tree_names if any(n in layout.trees for layout in layouts)]
-        matches = _matches(file, usual, layouts, request)
-        matches = matches or _matches(file, file.tree_names, layouts, request)
+        usual = [n for n in file.tree_names if any(layout.is_usual(n) for layout in layouts)]
+        matches = _matches(file, file.chained(usual), layouts, request)
+        matches = matches or _matches(file, file.chained(file.tree_names), layouts, request)
     if not matches:
         raise DataError(unrecognised(file, request))
-    if len(matches) > 1:
+    own = [m for m in matches if _owns(file.tree(m.tree), z or m.expressions["z"])]
+    if len(matches := own or matches) > 1:
         choices = " or ".join(as_flags({"layout": m.layout.name, "tree": m.tree}) for m in matches)
         raise ChoiceError(f"it can be read in more than one way. Choose with {choices}.")
-    return _merge(file.tree(matches[0].tree), matches[0].tree, request, matches[0])
+    return _merge(file, matches[0].tree, request, matches[0])
 
 
-def _tree_with(file: InputFile, z: str, pt: str) -> str:
+def _owns(tree: Tree, z: str) -> bool:
+    """Friends see each other's branches. The one that holds the tracks is the tree to read."""
+    return any(map(tree.owns, expression(z, tree).branches()))
+
+
+def _tree_with(file: JoinedFile, z: str, pt: str) -> str:
     def n_missing(name: str) -> int:
         tree = file.tree(name)
         return sum(b not in tree for text in (z, pt) for b in expression(text, tree).branches())
 
-    odd = [n for n in file.tree_names if file.tree(n).is_spelt(z) or file.tree(n).is_spelt(pt)]
-    missing = {name: n_missing(name) for name in odd or file.tree_names}
+    names = file.chained(file.tree_names)
+    odd = [n for n in names if file.tree(n).is_spelt(z) or file.tree(n).is_spelt(pt)]
+    missing = {name: n_missing(name) for name in odd or names}
     nearest = [name for name, count in missing.items() if count == min(missing.values())]
+    nearest = [name for name in nearest if _owns(file.tree(name), z)] or nearest
     if len(nearest) > 1 and missing[nearest[0]] == 0:
         raise DataError(f"the trees {', '.join(nearest)} all have these branches. Give --tree.")
     return max(nearest, key=lambda name: len(file.tree(name).type_names()))
 
 
+def _chain_warnings(file: JoinedFile, name: str, request: Request) -> list[str]:
+    """Folders with names of their own may hold the same events again."""
+    if request.get("tree") or are_numbered(members := file.members(name)):
+        return []
+    return [
+        f"the trees {', '.join(members[:4])}{', ...' * (len(members) > 4)} are read as one chain. "
+        f"If they are variations of the same events, choose one with --tree; otherwise confirm "
+        f"with {as_flags({'tree': name})}."
+    ]
+
+
 def _matches(
-    file: InputFile, trees: list[str], layouts: list[Layout], request: Request
+    file: JoinedFile, trees: list[str], layouts: list[Layout], request: Request
 ) -> list[Match]:
     found: list[Match] = []
     for name in trees:
         tree = file.tree(name)
         for layout in layouts:
-            is_named = name in layout.trees or len(layouts) == 1
+            is_named = layout.is_usual(name) or len(layouts) == 1
             if layout.telling and not is_named and not any(b in tree for b in layout.telling):
                 continue
             found += filter(None, [match(layout, name, tree, request)])
     return [each for each in found if each.is_complete] or found
 
 
-def _merge(tree: Tree, tree_name: str, request: Request, found: Match | None) -> Selection:
+def _merge(file: JoinedFile, tree_name: str, request: Request, found: Match | None) -> Selection:
+    tree = file.tree(tree_name)
+    warnings = [*file.checked(tree_name), *_chain_warnings(file, tree_name, request)]
     if request.get("collection") and not (found and found.layout.collections):
         raise DataError("its layout has no collections to choose from. Leave out --collection.")
     found = found and refined(found, tree, request)
@@ -145,7 +168,7 @@ def _merge(tree: Tree, tree_name: str, request: Request, found: Match | None) ->
         length_is_known=request.get("length_unit") is not None
         or (layout.name not in ("", "flat") and request.get("z") is None),
         collection="" if collection in layout.collections else collection,
-        warnings=found.warnings if found else (),
+        warnings=(*warnings, *(found.warnings if found else ())),
     )
 
 

@@ -4,6 +4,7 @@ Only type names from the lists here reach ROOT's interpreter.
 """
 
 import functools
+import logging
 import math
 import re
 from collections.abc import Mapping
@@ -56,6 +57,9 @@ def check_prefix(prefix: object) -> None:
             "The prefix must be letters, digits and underscores, and not start with a digit, as in "
             f'define(frame, "pv", ...). It is {prefix!r}.'
         )
+    if prefix.endswith("_"):
+        text = "define adds an underscore, so the columns are named like %s_z. For %sz, give %r."
+        logging.getLogger("zvertex").warning(text, prefix, prefix, prefix[:-1])
 
 
 def check_free(frame: Any, names: list[str]) -> None:

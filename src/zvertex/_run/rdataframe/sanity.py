@@ -5,7 +5,6 @@ which is once the loop has ended. Asking takes no GIL, so the loop's threads nev
 """
 
 import ctypes
-import itertools
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -32,20 +31,27 @@ class _Watch:
     place: tuple[str, int]
     module: str
 
+    def __bool__(self) -> bool:
+        """Python calls back through PyObject_IsTrue, which has the signature of a pending call.
+
+        Unlike a ctypes callback, it passes on an exception, as when warnings are errors.
+        """
+        _look(_watches.pop(id(self)))
+        return False
+
 
 _watches: dict[int, _Watch] = {}
-_keys = itertools.count(1)
 
 
 def watch(plan: Any, finder: Finder, quantities: tuple[str, ...], origin: Origin) -> None:
-    key, (frame, _) = next(_keys), users_frame()
+    frame, _ = users_frame()
     place, module = (frame.f_code.co_filename, frame.f_lineno), frame.f_globals.get("__name__", "")
-    _watches[key] = _Watch(plan, finder, quantities, origin, place, module)
-    plan.Watch(_address(ctypes.pythonapi.Py_AddPendingCall), _address(_CALLBACK), key)
+    watched, api = _Watch(plan, finder, quantities, origin, place, module), ctypes.pythonapi
+    _watches[id(watched)] = watched  # an id is an address
+    plan.Watch(_address(api.Py_AddPendingCall), _address(api.PyObject_IsTrue), id(watched))
 
 
-def _look(key: int) -> int:
-    watched = _watches.pop(key)
+def _look(watched: _Watch) -> None:
     sample, finder = watched.plan.sample, watched.finder
     sample.Close()
     columns = {name: np.array(sample.rows[row_of(name)]) for name in watched.quantities}
@@ -56,10 +62,6 @@ def _look(key: int) -> int:
     for topic, text in problems:
         remedy = f" Or give define the right {_OPTIONS[topic]}." if topic in _OPTIONS else ""
         warnings.warn_explicit(text + remedy, ZvertexWarning, *watched.place, watched.module)
-    return 0
-
-
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t)(_look)
 
 
 def _address(function: Any) -> int | None:
