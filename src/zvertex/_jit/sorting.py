@@ -128,6 +128,17 @@ pack: Callable[[Any, int, int], int] = intrinsic(
 )
 
 
+def _unpack(_context: Any, key: Any, bits: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.lshr(*arguments)
+
+    return types.uint32(types.uint32, types.uint32), generate
+
+
+# `key >> bits`, likewise.
+unpack: Callable[[Any, Any], int] = intrinsic(_unpack, lambda key, bits: int(key) >> int(bits))
+
+
 def _first_shared(_context: Any, keys: Any, start: Any, stride: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data

@@ -30,7 +30,7 @@ class SortSpace(NamedTuple):
 
 @allocating_step
 def sort_space(size: int) -> SortSpace:
-    keys = np.empty(_NETWORK_MAX + 2 * BLOCK, np.uint32)
+    keys = np.empty(size + 2 * BLOCK, np.uint32)
     return SortSpace(
         keys[-np.int64(keys.ctypes.data) % 64 // 4 :],  # no vector then straddles cache lines
         np.empty(size + 1),
@@ -75,6 +75,20 @@ def sort_into(
     for ahead in range(n, 2 * n, 16):  # the next event, while this sorts
         prefetch(source_major, ahead)
         prefetch(source_minor, ahead)
+    sort_by_keys(source_major, source_minor, stride, major, minor, space)
+
+
+@step
+def sort_by_keys(
+    source_major: Array,
+    source_minor: Array,
+    stride: int,
+    major: Doubles,
+    minor: Doubles,
+    space: SortSpace,
+) -> None:
+    """Fill `major` and `minor` in order, with the rows that as many of the space's keys name."""
+    n, keys = len(major), space.keys
     sort_keys(keys, n)
     for i in range(n):
         row = keys[i] & stride - 1

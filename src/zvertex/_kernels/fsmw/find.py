@@ -5,27 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from zvertex._jit import allocating_step, kernel, step
+from zvertex._jit import allocating_step, kernel, step, whole
 from zvertex._kernels.events import load_sorted, load_tracks
 from zvertex._kernels.fsmw.count_rule import mode_by_count
 from zvertex._kernels.fsmw.few import FEW, mode_of_few
 from zvertex._kernels.fsmw.pruning import (
     MAX_TRACKS,
     MIN_TRACKS,
+    MOST_ZOOM,
+    NO_BINS,
     Histogram,
-    guess_width,
+    fewest_bins,
+    fill,
+    guess_zoom,
     histogram_space,
     prune,
 )
 from zvertex._kernels.fsmw.runs import RunSpace, run_space
 from zvertex._kernels.fsmw.weight_rule import ALL_TRACKS, mode_by_weight
 from zvertex._kernels.reductions import longest
-from zvertex._kernels.sort import SortSpace, sort_pairs, sort_space
+from zvertex._kernels.sort import SortSpace, sort_by_keys, sort_pairs, sort_space
 from zvertex._kernels.ties import SLACK
 from zvertex._types import Array, Doubles, Offsets
 
-_TRIES = 3
-_LONGEST_REST = 100  # events
+_ZOOM_IN, _ZOOM_OUT = 0.05, 0.3
 _Space = tuple[Doubles, Doubles, SortSpace, RunSpace]
 
 
@@ -59,44 +62,42 @@ def _each_by_weight(
 ) -> bool:
     """A step, since counting the references to each event's slices would show.
 
-    The bin width for pruning is carried from event to event, and settles where one event in ten
-    needs a second try with wider bins. Where pruning keeps failing, it rests for ever longer.
+    The zoom of the pruning is carried from event to event. It rises while one bin holds a run, and
+    settles where about one event in ten needs a second try.
     """
-    zs, ws, sorting, runs = space
-    all_usable, usual_width, rest, prunes_from = True, 0.0, 0, 0
+    (zs, ws, sorting, runs), share, all_usable = space, fraction * SLACK, True
+    zoom = -1.0
     for event in range(len(out)):
         start, stop = offsets[event], offsets[event + 1]
-        event_z, event_weights, tries = z[start:stop], weights[start:stop], 0
+        event_z, event_weights = z[start:stop], weights[start:stop]
         if stop - start <= FEW:
             mode = out[event] = mode_of_few(event_z, event_weights, fraction, False)
             if mode == mode or start == stop:
                 continue
-        if event >= prunes_from and MIN_TRACKS <= stop - start <= MAX_TRACKS:
-            guess = guess_width(event_z, fraction)
-            if 1e-100 < guess < 1e100:
-                usual_width = usual_width if 1e-3 < usual_width / guess < 1e3 else guess
-                tries = _TRIES
-        width, tried = usual_width, tries > 0
+        binning, span, first_round = NO_BINS, 0, ALL_TRACKS
+        if MIN_TRACKS <= stop - start <= MAX_TRACKS:
+            zoom = guess_zoom(stop - start, share) if zoom < 0 else zoom
+            binning = fill(event_z, event_weights, share, whole(zoom), histogram)
+        if binning.n_bins:
+            span = fewest_bins(binning, share, histogram.sums)
+            change = _ZOOM_IN if span == 1 else -_ZOOM_IN if span else -_ZOOM_OUT
+            zoom = min(max(zoom + change, 0.0), MOST_ZOOM)
         while True:
-            n = n_usable = 0
-            if tries:
-                n, n_usable, first_round = prune(
-                    event_z, event_weights, fraction * SLACK, width, histogram, zs, ws
-                )
-            if n == n_usable:
-                usual_width *= 0.7 if tries == _TRIES else 1.0
+            if span:
+                n, first_round = prune(stop - start, binning, share, span, histogram, sorting.keys)
+                n_usable = binning.n_usable
+                sort_by_keys(event_z, event_weights, binning.stride, zs[:n], ws[:n], sorting)
+            else:
                 n = n_usable = load_tracks(event_z, event_weights, zs, ws)
+                sort_pairs(zs[:n], ws[:n], sorting)
+            if n == n_usable:
                 first_round = ALL_TRACKS
-            sort_pairs(zs[:n], ws[:n], sorting)
             out[event] = mode_by_weight(zs[:n], ws[:n], fraction, leftmost, first_round, runs)
             if n == n_usable or out[event] == out[event]:
                 break
-            tries, width, usual_width = tries - 1, 4 * width, 1.2 * usual_width
+            # One track held the weight alone, or the bins held tracks from elsewhere.
+            span, zoom = 2 * span if 4 * span < binning.n_bins else 0, max(zoom - _ZOOM_OUT, 0.0)
         all_usable &= n_usable == stop - start
-        if n < n_usable:
-            usual_width, rest = 0.98 * usual_width, rest >> 1
-        elif tried:
-            prunes_from, rest = event + rest, min(2 * rest + 1, _LONGEST_REST)
     return all_usable
 
 

@@ -1,30 +1,53 @@
 """Drop the tracks that cannot be in the weight rule's first run, so that few need sorting.
 
-A run narrower than a bin lies within two neighbouring bins, which then hold at least its weight.
-Bins share the slots of a small table, which can only add to that, so nothing depends on the range
-of z. The bin width is a guess, but one that changes no result: it is checked against the run found.
+If some k neighbouring bins of a histogram hold the weight of a run, the first run is mostly
+narrower than k bins. It then lies within k + 1 bins that hold that weight too, and only such bins
+need be kept. The bins change no result, since the run that is found is checked against that width.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._jit import allocating_step, at, inlined_step, relaxed_step, whole
-from zvertex._jit.instructions import lesser, prefetch
-from zvertex._types import Array, Doubles
+from zvertex._jit import allocating_step, at, inlined_step, relaxed_step, step, whole
+from zvertex._jit.instructions import choose, greater, lesser, prefetch
+from zvertex._jit.sorting import pack, unpack
+from zvertex._types import Array
 
 MIN_TRACKS = 40  # fewer are sorted faster than pruned
-MAX_TRACKS = 1 << 21  # more would lose too much in float32 sums
-_MAX_SLOTS = 1024
-_FARTHEST_BIN = 2.0**30
-_SURELY = 1 - 1e-5  # covers rounding at the bins' edges
+MAX_TRACKS = 1 << 16  # more would leave too few bits of a key to z
+_LEAST_INDEX_BITS = 8  # of a key, since float32 could not count to more than the other 24
+_MOST_BINS, MOST_ZOOM = 512, 6
+_NARROW_SHARE, _MANY_TRACKS = 0.15, 2048  # each is worth twice the bins
+_ONE_VERTEX = 48  # a run of up to so many tracks tends to be one vertex, which needs finer bins
+_SAMPLE = 8  # pairs of tracks, whose scatter says which others are outliers
+_WHOLE_WEIGHT = 2.0**29  # in whole numbers, running sums are fast and exact
+_SURELY = 0.02  # of a bin; covers float32's rounding at the edges of the finest
+_GROUP = 4  # tracks that are read before any is written, so that no read waits for a write
 
 
 class Histogram(NamedTuple):
-    table: Array  # slot s is at s + 1, between copies of the last and the first
-    marks: Array  # 1 for a slot whose tracks stay
-    slots: Array  # per track
+    """Its bins form a ring, which z may wind round several times. That can only add weight."""
+
+    sums: Array  # of the bins before each, twice round the ring
+    marks: Array  # 1 for a bin whose tracks stay
+    spare_marks: Array
+    keys: Array  # per track, as the sort takes them
+    bins: Array  # per track; one beyond the last for a track without weight
     amounts: Array
+
+
+class Binning(NamedTuple):
+    n_bins: int  # 0 if the event cannot be pruned
+    n_turns: int
+    width: float
+    stride: int  # a key's remainder by this is its track
+    n_usable: int
+    total: float
+    least: int  # what the bins of a run hold, after all rounding
+
+
+NO_BINS = Binning(0, 0, 0.0, 0, 0, 0.0, 0)
 
 
 class FirstRound(NamedTuple):
@@ -37,21 +60,9 @@ class FirstRound(NamedTuple):
 
 @allocating_step
 def histogram_space(size: int) -> Histogram:
-    return Histogram(
-        np.empty(_MAX_SLOTS + 2, np.float32),
-        np.empty(_MAX_SLOTS, np.uint32),
-        np.empty(size, np.uint32),
-        np.empty(size, np.float32),
-    )
-
-
-@inlined_step
-def guess_width(z: Array, fraction: float) -> float:
-    """A first bin width, from the scatter of a few tracks. It suits collisions with pile-up."""
-    scatter = 0.0
-    for i in range(4):
-        scatter += abs(np.float64(z[i]) - z[at(len(z) - 1 - i)])
-    return scatter * fraction * lesser(len(z), 2000) * 2e-5
+    sums, marks = np.empty(2 * _MOST_BINS + 1, np.int32), np.empty((2, 3 * _MOST_BINS), np.uint8)
+    tracks = np.empty((3, min(size, MAX_TRACKS) + _GROUP), np.uint32)
+    return Histogram(sums, marks[0], marks[1], tracks[0], tracks[1], tracks[2])
 
 
 @relaxed_step("reassoc")
@@ -60,59 +71,121 @@ def _add(total: float, weight: float) -> float:
 
 
 @inlined_step
-def prune(
-    z: Array,
-    weights: Array,
-    share: float,
-    width: float,
-    space: Histogram,
-    z_out: Doubles,
-    weights_out: Doubles,
-) -> tuple[int, int, FirstRound]:
-    """Copy the usable tracks that may be in a run narrower than `width` with this share of weight.
+def _bulk(z: Array, low: float, high: float) -> tuple[float, float]:
+    """The range of z without far outliers, which will share the outermost bins."""
+    middle = scatter = 0.0
+    for i in range(_SAMPLE):
+        one, other = np.float64(z[i]), np.float64(z[at(len(z) - 1 - i)])
+        middle, scatter = middle + (one + other), scatter + abs(one - other)
+    middle, reach = middle / (2 * _SAMPLE), scatter * (4 / _SAMPLE)
+    return max(low, middle - reach), min(high, middle + reach)
 
-    Returns their number and that of all usable ones, or two zeros if pruning does not pay.
-    """
-    table, marks, slots, amounts = space
-    n_slots = _MAX_SLOTS if len(z) > 256 else _MAX_SLOTS // 2
-    scale, total, n_usable, is_odd = 1 / width, 0.0, np.int32(0), False
-    for i in range(len(z)):
-        weight = amounts[i] = weights[i]
+
+@inlined_step
+def guess_zoom(n_tracks: int, share: float) -> float:
+    """It suits collisions with pile-up."""
+    zoom = 0
+    while share * (n_tracks << zoom) < _ONE_VERTEX and zoom < MOST_ZOOM / 2:
+        zoom += 1
+    return zoom + 0.5
+
+
+@inlined_step
+def fill(z: Array, weights: Array, share: float, zoom: int, space: Histogram) -> Binning:
+    """For runs with this share of the weight. z winds round the ring 2^zoom times."""
+    sums, _, _, keys, bins, amounts = space
+    n, low, high, total, n_usable, is_odd = len(z), z[0], z[0], 0.0, np.int32(0), False
+    for i in range(n):
+        weight = weights[i]
         total, n_usable = _add(total, np.float64(weight)), np.int32(n_usable + (weight > 0))
         is_odd |= not weight >= z[i] - z[i]  # a negative or missing weight, or no finite z
-        place = z[i] * scale + _FARTHEST_BIN / 2
-        place = place if place > 0 else 0.0
-        slots[i] = np.int32(lesser(place, _FARTHEST_BIN)) & (n_slots - 1)
-    needed = share * total
-    first_round = FirstRound(needed, total * 2e-15 * (1 + len(z) / 256), width * _SURELY)
-    if is_odd or not (
-        1e-30 < total < 1e30 and needed > 1e3 * first_round.rounding and needed > 1e-30
-    ):
-        return 0, 0, first_round
+        low, high = lesser(low, z[i]), greater(high, z[i])
+    if is_odd:
+        return NO_BINS
+    start, stop = _bulk(z, np.float64(low), np.float64(high))
+    least = whole(share * _WHOLE_WEIGHT * (1 - 1e-6)) - n - 1
+    if not (1e-20 < total < 1e30 and 1e-20 < stop - start < 1e30 and least > 0):
+        return NO_BINS
 
-    for slot in range(n_slots + 2):
-        table[slot] = 0
-    middle, above = table[1:], table[2:]
-    for i in range(len(z)):
-        middle[slots[i]] += amounts[i]
-    table[0], middle[n_slots] = table[n_slots], middle[0]
-    for ahead in range(len(z), 2 * len(z), 16):  # the next event, meanwhile
+    index_bits = 1
+    while 1 << index_bits < n:
+        index_bits += 1
+    ring_bits = min(7 + (share < _NARROW_SHARE) + (n > _MANY_TRACKS), index_bits)
+    index_bits = max(index_bits, _LEAST_INDEX_BITS)
+    n_bins, levels = 1 << ring_bits, 1 << (32 - index_bits)
+    shift, mask = np.uint32(32 - ring_bits - zoom), np.uint32(n_bins - 1)
+    origin, scale = z.dtype.type(start), np.float32(levels / (stop - start))
+    top, unit = np.float32(levels - 1), np.float32(_WHOLE_WEIGHT / total)
+    for i in range(n):
+        place = lesser(greater(np.float32(z[i] - origin) * scale, np.float32(0)), top)
+        key = keys[i] = pack(np.int32(place), index_bits, i)
+        bins[i] = unpack(key, shift) & mask if weights[i] > 0 else n_bins
+        amounts[i] = np.int32(np.float32(weights[i]) * unit)
+    for i in range(_GROUP):
+        bins[at(n + i)] = n_bins
+
+    first_turn, second_turn = sums[1:], sums[n_bins + 1 :]
+    for place in range(n_bins + 1):
+        first_turn[place] = 0
+    for i in range(n):
+        first_turn[bins[i]] += np.int32(amounts[i])
+    for ahead in range(n, 2 * n, 16):  # the next event, meanwhile
         prefetch(z, ahead)
         prefetch(weights, ahead)
+    running = sums[0] = np.int32(0)
+    for place in range(n_bins):
+        running = first_turn[place] = np.int32(running + first_turn[place])
+    for place in range(n_bins):
+        second_turn[place] = running + first_turn[place]
+    width = (stop - start) / (n_bins << zoom)
+    return Binning(n_bins, 1 << zoom, width, 1 << index_bits, whole(n_usable), total, least)
 
-    least = np.float32(needed * (1 - 1.2e-7 * (len(z) + 4)))
-    for slot in range(n_slots):
-        neighbour = table[slot] if table[slot] > above[slot] else above[slot]
-        marks[slot] = middle[slot] + neighbour >= least
-    rows, n_rows = slots, whole(0)
-    for i in range(len(z)):
-        is_marked = marks[slots[i]]
-        rows[at(n_rows)] = i
-        n_rows += is_marked
-    if 5 * n_rows > 3 * n_usable:
-        return 0, 0, first_round
-    n = whole(0)
-    for i in range(n_rows):
-        z_out[at(n)], weights_out[at(n)] = np.float64(z[rows[i]]) + 0.0, weights[rows[i]]
-        n += weights[rows[i]] > 0
-    return n, int(n_usable), first_round
+
+@inlined_step
+def fewest_bins(binning: Binning, share: float, sums: Array) -> int:
+    """That hold a run's weight side by side; 0 if they do only because the turns add up."""
+    n_bins, least = binning.n_bins, np.int32(binning.least)
+    too_few, stride = 0, n_bins >> 1
+    while stride > max(share * n_bins, 1):
+        stride >>= 1
+    while stride:
+        ends, most = sums[too_few + stride :], np.int32(0)
+        for first in range(n_bins):
+            most = max(most, np.int32(ends[first] - sums[first]))
+        too_few, stride = choose(most >= least, too_few, too_few + stride), stride >> 1
+    is_folded = binning.n_turns > 1 and too_few > share * n_bins / 2
+    return 0 if is_folded or too_few + 1 == n_bins else too_few + 1
+
+
+@step
+def _spread(marks: Array, ahead: Array, n: int, out: Array) -> None:
+    for place in range(n):
+        out[place] = marks[place] | ahead[place]
+
+
+@inlined_step
+def prune(
+    n_tracks: int, binning: Binning, share: float, span: int, space: Histogram, keys_out: Array
+) -> tuple[int, FirstRound]:
+    """Copy the keys of the tracks that may be in a run narrower than `span` bins; count them."""
+    sums, marks, spare, keys, bins, _ = space
+    n_bins, total, least = binning.n_bins, binning.total, np.int32(binning.least)
+    # Mark the last bin of each heavy stretch, and spread the marks backwards, ever farther.
+    starts, ends, again = sums[n_bins - span :], sums[n_bins + 1 :], marks[n_bins:]
+    for last in range(n_bins):
+        marks[last] = again[last] = np.int32(ends[last] - starts[last]) >= least
+    reached = 0
+    while reached < span:
+        distance = min(reached + 1, span - reached)
+        _spread(marks, marks[distance:], 2 * n_bins, spare)
+        marks, spare, reached = spare, marks, reached + distance
+    marks[n_bins], n = 0, whole(0)
+    for first in range(0, n_tracks, _GROUP):
+        i, j, k, m = at(first), at(first + 1), at(first + 2), at(first + 3)
+        stay = marks[bins[i]], marks[bins[j]], marks[bins[k]], marks[bins[m]]
+        group = keys[i], keys[j], keys[k], keys[m]
+        for place in range(_GROUP):
+            keys_out[at(n)] = group[place]
+            n += whole(stay[place])
+    rounding = total * 2e-15 * (1 + n_tracks / 256)
+    return n, FirstRound(share * total, rounding, (span - _SURELY) * binning.width)
