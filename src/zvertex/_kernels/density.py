@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._jit import allocating_step, inlined_step, relaxed_step, step
+from zvertex._jit import allocating_step, at, inlined_step, relaxed_step, step
 from zvertex._kernels.reductions import count_below, count_up_to
 from zvertex._types import Doubles
 
@@ -19,6 +19,8 @@ _TERMS = 24
 _TILE = 512  # tracks per pass, to stay in the first-level cache
 _EDGE = 1.01  # cells overlap a little, so that no peak falls between two
 _LEAST_STEP = 1e-4
+_NEIGHBOURS = 32
+_FACTORIALS = np.cumprod(np.maximum(np.arange(_TERMS), 1.0))
 
 
 class CellSpace(NamedTuple):
@@ -53,15 +55,40 @@ def near(z: Doubles, low: float, high: float) -> tuple[int, int]:
     return count_below(z, low), count_up_to(z, high)
 
 
+@inlined_step
+def around(z: Doubles, first: int, last: int, low: float, high: float) -> tuple[int, int]:
+    """`near`, faster where the range ends a few tracks before `first` and after `last`.
+
+    Comparing all of those at once takes a third of the time of a bisection.
+    """
+    size = min(_NEIGHBOURS, len(z))
+    start, stop = max(first + 1 - size, 0), min(last, len(z) - size)
+    before, after, n_below, n_within = z[at(start) :], z[at(stop) :], 0, 0
+    for i in range(size):
+        n_below += before[i] < low
+        n_within += after[i] <= high
+    if (n_below == 0 < start or n_below == size) or n_within == 0:
+        return near(z, low, high)
+    if n_within == size < len(z) - stop:
+        return start + n_below, count_up_to(z, high)
+    return start + n_below, stop + n_within
+
+
 @step
 def expand(
     z: Doubles, weights: Doubles, centre: float, bandwidth: float, n_terms: int, space: CellSpace
-) -> None:
-    """Set the first terms of the series: f(centre) is the first, h f'(centre) the second."""
+) -> bool:
+    """Set the first terms of the series: f(centre) is the first, h f'(centre) the second.
+
+    Returns whether one track at the centre is all that it reaches.
+    """
     series, distances, terms = space.series, space.distances, space.terms
     for k in range(len(series)):
         series[k] = 0.0
     start, stop = near(z, centre - REACH * bandwidth, centre + REACH * bandwidth)
+    if stop - start == 1 and z[at(start)] == centre:
+        series[0] = weights[at(start)]
+        return True
     for first in range(start, stop, _TILE):
         last = min(first + _TILE, stop)
         tile, tile_weights = z[first:last], weights[first:last]
@@ -71,10 +98,9 @@ def expand(
             terms[i] = tile_weights[i] * gaussian(distance * distance)
         for k in range(0, n_terms, 4):
             _add_four_moments(distances[: len(tile)], terms, series[k:])
-    factorial = 1.0
-    for k in range(2, n_terms):
-        factorial *= k
-        series[k] /= factorial
+    for k in range(n_terms):
+        series[k] /= _FACTORIALS[k]
+    return False
 
 
 @relaxed_step("reassoc")
@@ -124,7 +150,9 @@ def find_peaks(
     z: Doubles, weights: Doubles, centre: float, bandwidth: float, space: CellSpace
 ) -> int:
     """Put the local maxima within a bandwidth of `centre` into `space` and return their number."""
-    expand(z, weights, centre, bandwidth, _TERMS, space)
+    if expand(z, weights, centre, bandwidth, _TERMS, space) and abs(centre) > 1e-9 * bandwidth:
+        space.peaks[0], space.heights[0] = centre, space.series[0]  # as the search would round it
+        return 1
     bend, slopes, changes = _differentiate(space), space.slopes, space.changes
     n_peaks, u = 0, -_EDGE
     slope, change = _polynomial(slopes, u), _polynomial(changes, u)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from zvertex._jit import at, kernel, relaxed_step, step, whole
-from zvertex._kernels.density import CellSpace, cell_space, expand, find_peaks, near, next_centre
+from zvertex._kernels.density import CellSpace, around, cell_space, expand, find_peaks, next_centre
 from zvertex._kernels.events import load_sorted
-from zvertex._kernels.reductions import count_up_to, longest
+from zvertex._kernels.reductions import longest
 from zvertex._kernels.sort import sort_space
 from zvertex._types import Array, Doubles, Offsets
 
@@ -42,10 +42,10 @@ def density_mode(
     expand(z, weights, best, bandwidth, whole(1), cells)
     highest = cells.series[0] * _SURELY
 
-    i, stride, covered = 0, 8, -np.inf
+    i, stride, covered, margin = 0, 8, -np.inf, _MARGIN * bandwidth
     while i < n:
         last = min(i + stride, n) - 1
-        start, stop = near(z, z[i] - _MARGIN * bandwidth, z[last] + _MARGIN * bandwidth)
+        start, stop = around(z, i, last, z[i] - margin, z[last] + margin)
         if sums[stop] - sums[start] + _TAIL * total < highest:
             i, stride = last + 1, stride * 2
             continue
@@ -53,7 +53,7 @@ def density_mode(
             stride //= 4
             continue
         centre = next_centre(z, i, covered, bandwidth)
-        start, stop = near(z, centre - _MARGIN * bandwidth, centre + _MARGIN * bandwidth)
+        start, stop = around(z, i, i, centre - margin, centre + margin)
         ceiling = _cell_ceiling(z[start:stop], weights[start:stop], centre, bandwidth)
         if ceiling + _TAIL * total >= highest:
             for peak in range(find_peaks(z, weights, centre, bandwidth, cells)):
@@ -62,7 +62,7 @@ def density_mode(
             if cells.series[0] * _SURELY > highest:  # a plateau that is flat to rounding
                 best, highest = centre, cells.series[0] * _SURELY
         covered = centre + bandwidth
-        i = count_up_to(z, centre)
+        _, i = around(z, i, i, z[i], centre)
     return float(min(max(best, z[0]), z[n - 1]))
 
 

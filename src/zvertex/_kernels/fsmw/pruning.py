@@ -94,13 +94,12 @@ def guess_zoom(n_tracks: int, share: float) -> float:
 def fill(z: Array, weights: Array, share: float, zoom: int, space: Histogram) -> Binning:
     """For runs with this share of the weight. z winds round the ring 2^zoom times."""
     sums, _, _, keys, bins, amounts = space
-    n, low, high, total, n_usable, is_odd = len(z), z[0], z[0], 0.0, np.int32(0), False
+    n, low, high, lightest = len(z), z[0], z[0], weights[0]
+    total, zero = 0.0, z[0] - z[0]  # NaN unless all weights are numbers, and all z finite
     for i in range(n):
-        weight = weights[i]
-        total, n_usable = _add(total, np.float64(weight)), np.int32(n_usable + (weight > 0))
-        is_odd |= not weight >= z[i] - z[i]  # a negative or missing weight, or no finite z
-        low, high = lesser(low, z[i]), greater(high, z[i])
-    if is_odd:
+        total, zero = _add(total, np.float64(weights[i])), _add(zero, z[i] - z[i])
+        low, high, lightest = lesser(low, z[i]), greater(high, z[i]), lesser(lightest, weights[i])
+    if not total + zero > 0 or lightest < 0:
         return NO_BINS
     start, stop = _bulk(z, np.float64(low), np.float64(high))
     least = whole(share * _WHOLE_WEIGHT * (1 - 1e-6)) - n - 1
@@ -119,8 +118,12 @@ def fill(z: Array, weights: Array, share: float, zoom: int, space: Histogram) ->
     for i in range(n):
         place = lesser(greater(np.float32(z[i] - origin) * scale, np.float32(0)), top)
         key = keys[i] = pack(np.int32(place), index_bits, i)
-        bins[i] = unpack(key, shift) & mask if weights[i] > 0 else n_bins
+        bins[i] = unpack(key, shift) & mask
         amounts[i] = np.int32(np.float32(weights[i]) * unit)
+    n_usable = n
+    for i in range(0 if lightest > 0 else n):
+        bins[i] = bins[i] if weights[i] > 0 else n_bins
+        n_usable -= weights[i] == 0
     for i in range(_GROUP):
         bins[at(n + i)] = n_bins
 
@@ -138,7 +141,7 @@ def fill(z: Array, weights: Array, share: float, zoom: int, space: Histogram) ->
     for place in range(n_bins):
         second_turn[place] = running + first_turn[place]
     width = (stop - start) / (n_bins << zoom)
-    return Binning(n_bins, 1 << zoom, width, 1 << index_bits, whole(n_usable), total, least)
+    return Binning(n_bins, 1 << zoom, width, 1 << index_bits, n_usable, total, least)
 
 
 @inlined_step
