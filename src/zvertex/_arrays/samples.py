@@ -1,5 +1,6 @@
 """From users' lists, numpy arrays and awkward arrays to flat columns with offsets, and back."""
 
+import functools
 import sys
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,6 +13,7 @@ from zvertex._base.errors import DataError
 from zvertex._types import Array, Offsets
 
 Form = Literal["single", "rows", "jagged"]
+_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,32 @@ class Samples:
         return ak.Array(values)
 
 
+def plain_sample(values: Any) -> Array | None:
+    """What `as_floats` gives, if that needs no conversion. It is the short way for event loops."""
+    if type(values) is not np.ndarray or values.ndim != 1:
+        return None
+    dtype, flags = values.dtype, values.flags
+    if not ((dtype is _FLOAT32 or dtype is _FLOAT64) and flags.c_contiguous and flags.aligned):
+        return None
+    if flags.writeable:
+        values = values.view()
+        values.setflags(False)
+    return values
+
+
+@functools.lru_cache(maxsize=4096)
+def offsets_of_one(n_values: int) -> Offsets:
+    """Shared between calls, so they must not be written to."""
+    return np.array([0, n_values], np.int64)
+
+
 def as_floats(values: Array, name: str = "values") -> Array:
     """A flat, contiguous, native float32 or float64 view or copy.
 
     It is read-only: that protects the input, and numba compiles once for both kinds of array.
     """
+    if (plain := plain_sample(values)) is not None:
+        return plain
     kind = values.dtype.kind
     if kind not in "fiub":
         raise DataError(f"{name} must hold real numbers, not {values.dtype}.")

@@ -24,8 +24,11 @@ def allowed_cores() -> int:
 
 def for_pieces(work: Callable[[int, int], object], offsets: Offsets, threads: int) -> None:
     """Call `work(first, stop)` on ranges of events that hold about equally many values."""
-    threads = checks.integer("threads", threads, at_least=1)
     n_events = len(offsets) - 1
+    if type(threads) is int and threads == 1:
+        work(0, n_events)
+        return
+    threads = checks.integer("threads", threads, at_least=1)
     n_values = int(offsets[-1] - offsets[0])
     n_pieces = min(threads * _PIECES_PER_THREAD, n_events, n_values // _MIN_VALUES_PER_PIECE)
     if threads == 1 or n_pieces < 2:

@@ -1,13 +1,13 @@
 """The weighted modes and their weights, for Python and for users' own compiled loops."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from zvertex._arrays.lazy import any_lazy, call_lazily
-from zvertex._arrays.samples import Samples, as_floats, as_samples
+from zvertex._arrays.samples import Samples, as_floats, as_samples, offsets_of_one, plain_sample
 from zvertex._arrays.threads import run_kernel
 from zvertex._base import checks
 from zvertex._base.errors import DataError
@@ -44,12 +44,7 @@ def fsmw(
     per event. Tracks whose z or weight is missing or not finite, or whose weight is 0, are left
     out; none left gives NaN. Inside `numba.njit` it takes one sample.
     """
-    fraction = checks.number("fraction", fraction, above=0, below=1)
-    kernel = KERNELS[checks.choice("rule", rule, RULES)]
-    if any_lazy((z, weights)):
-        again = partial(fsmw, fraction=fraction, rule=rule, ties=ties, threads=threads)
-        return call_lazily(again, {"z": z, "weights": weights})
-    return _weighted_mode(kernel, z, weights, threads, fraction, takes_leftmost(ties))
+    return _weighted_mode(_fsmw_call, (fraction, rule, ties), threads, z, weights)
 
 
 def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int = 1) -> Any:
@@ -57,11 +52,7 @@ def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int
 
     The fastest weighted mode, but no more precise than its bins. Inputs are as for `fsmw`.
     """
-    bin_width = checks.number("bin_width", bin_width, above=0)
-    if any_lazy((z, weights)):
-        again = partial(histmw, bin_width=bin_width, threads=threads)
-        return call_lazily(again, {"z": z, "weights": weights})
-    return _weighted_mode(_histmw.histmw, z, weights, threads, bin_width)
+    return _weighted_mode(_histmw_call, (bin_width,), threads, z, weights)
 
 
 def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int = 1) -> Any:
@@ -69,11 +60,7 @@ def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int
 
     The most precise weighted mode, and the slowest. Inputs are as for `fsmw`.
     """
-    bandwidth = checks.number("bandwidth", bandwidth, above=0)
-    if any_lazy((z, weights)):
-        again = partial(epdfmw, bandwidth=bandwidth, threads=threads)
-        return call_lazily(again, {"z": z, "weights": weights})
-    return _weighted_mode(_epdfmw.epdfmw, z, weights, threads, bandwidth)
+    return _weighted_mode(_epdfmw_call, (bandwidth,), threads, z, weights)
 
 
 def pt_weights(
@@ -116,8 +103,53 @@ def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:
         )
 
 
+# A kernel and its checked options. They are remembered, since a loop asks again for each event.
+_Call = tuple[Callable[..., bool | None], tuple[object, ...]]
+_remembered = lru_cache(maxsize=64, typed=True)
+
+
+@_remembered
+def _fsmw_call(fraction: float, rule: str, ties: str) -> _Call:
+    fraction = checks.number("fraction", fraction, above=0, below=1)
+    return KERNELS[checks.choice("rule", rule, RULES)], (fraction, takes_leftmost(ties))
+
+
+@_remembered
+def _histmw_call(bin_width: float) -> _Call:
+    return _histmw.histmw, (checks.number("bin_width", bin_width, above=0),)
+
+
+@_remembered
+def _epdfmw_call(bandwidth: float) -> _Call:
+    return _epdfmw.epdfmw, (checks.number("bandwidth", bandwidth, above=0),)
+
+
 def _weighted_mode(
-    kernel: Callable[..., bool | None], z: Any, weights: Any, threads: int, *options: object
+    call_of: Any, settings: tuple[object, ...], threads: int, z: Any, weights: Any
+) -> Any:
+    try:
+        kernel, options = call_of(*settings)
+    except TypeError:  # a setting that cannot be remembered, such as a list
+        kernel, options = call_of.__wrapped__(*settings)
+    zs, ws = plain_sample(z), plain_sample(weights)
+    is_serial = type(threads) is int and threads == 1
+    if zs is not None and ws is not None and len(zs) == len(ws) and is_serial:
+        offsets, out = offsets_of_one(len(z)), np.empty(1)
+        if not kernel(offsets, zs, ws, *options, out):
+            refuse_negative("weight", offsets, ws)
+        return out.item()
+    if any_lazy((z, weights)):
+        again = partial(_weighted_mode, call_of, settings, threads)
+        return call_lazily(again, {"z": z, "weights": weights})
+    return _modes_of_samples(kernel, options, threads, z, weights)
+
+
+def _modes_of_samples(
+    kernel: Callable[..., bool | None],
+    options: tuple[object, ...],
+    threads: int,
+    z: Any,
+    weights: Any,
 ) -> Any:
     if weights is None:
         bare = as_samples(z=z)
