@@ -11,6 +11,7 @@ from helpers import DATA, EXPECTED, metadata, python, vertices
 
 import zvertex
 from zvertex._cli.main import build_parser
+from zvertex._evaluate.calibrate.result import Beam, Calibration, Resolution
 from zvertex._evaluate.scores.agreement import Agreement, ListAgreement, Summary
 from zvertex._evaluate.scores.classes import TrackScores, VertexClasses
 from zvertex._evaluate.scores.signal import Difference, Scores
@@ -44,6 +45,7 @@ def public_surface():
         for name in module.__all__:
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
     scores = Agreement, ListAgreement, Summary, TimeScores, TrackScores, VertexClasses
+    scores += Beam, Calibration, Resolution
     for result in (*scores, FindSummary, Scores, Difference, VertexScores, Vertex):
         yield from describe(f"result {result.__name__}", result)
     yield from (f"option {name}" for name in Options.__annotations__)

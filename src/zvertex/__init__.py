@@ -17,6 +17,7 @@ _HOMES = {
     "Comparison": "_evaluate.compare.result",
     "Config": "_finders.config",
     "Status": "_finders.finder",
+    "calibrate": "_evaluate.calibrate.calibrate",
     "compare": "_evaluate.compare.compare",
     "compile_finder": "_finders.compiled",
     "define": "_run.rdataframe.define",
@@ -44,6 +45,7 @@ __all__ = [
     "ZvertexError",
     "ZvertexWarning",
     "__version__",
+    "calibrate",
     "compare",
     "compile_finder",
     "define",
@@ -66,6 +68,7 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from zvertex import estimators, plot, studies
+    from zvertex._evaluate.calibrate.calibrate import calibrate
     from zvertex._evaluate.compare.compare import compare
     from zvertex._evaluate.compare.result import Comparison
     from zvertex._evaluate.toy import simulate

@@ -18,6 +18,8 @@ class Needs:
     references: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     beam: bool = False  # whether the tracks will be referred to the beam
+    calibrated: bool = False  # whether a calibration will give that beam
+    by: str | None = None  # the expression for that quantity, unless an option gives one
 
     def insists_on(self, name: str) -> bool:
         return name in ESSENTIAL or name in self.if_present or name in self.required
@@ -54,6 +56,7 @@ class Events:
     survivors: Lists | None = None  # for each track of the input, whether the cuts have left it
     origin: Origin = ARRAYS
     unread: tuple[str, ...] = ()  # why quantities that only the beam needs could not be read
+    is_first: bool = False  # of the chunks that a run takes from a file
 
     def __len__(self) -> int:
         return len(self.entries)

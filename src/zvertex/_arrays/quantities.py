@@ -95,6 +95,7 @@ _ROWS = (
     Quantity("beam_slope_y", Per.EVENT, Unit.NONE, "the beam's dy/dz"),
     Quantity("origin_x", Per.EVENT, Unit.LENGTH, "the x that d0 is measured from, if it is not 0"),
     Quantity("origin_y", Per.EVENT, Unit.LENGTH, "the y that d0 is measured from"),
+    Quantity("by", Per.EVENT, Unit.NONE, "the run or block; a calibration has a beam for each"),
     Quantity(
         "truth",
         Per.SCORE,
@@ -130,4 +131,4 @@ def names_per(*kinds: Per) -> tuple[str, ...]:
 FOR_FINDERS = names_per(Per.TRACK, Per.EVENT)
 BEAM_LINE = ("beam_x", "beam_y", "beam_slope_x", "beam_slope_y")
 # Every method's tracks are referred to the beam first. These are what that takes.
-FOR_THE_BEAM = ("eta", "phi", "d0", "d0_err", *BEAM_LINE, "origin_x", "origin_y")
+FOR_THE_BEAM = ("eta", "phi", "d0", "d0_err", *BEAM_LINE, "origin_x", "origin_y", "by")

@@ -182,4 +182,4 @@ def with_changes(config: "Config", changes: Sequence[str], methods: Iterable[str
         for method in targets:
             current[method][name] = value_of(text)
             changed[method] = current[method]
-    return Config(changed, config.tuning)
+    return Config(changed, config.tuning, config.calibration)

@@ -18,7 +18,19 @@ from typing import Any, NoReturn
 from zvertex._base.errors import UsageError, ZvertexError, ZvertexWarning, printable
 from zvertex._base.libraries import check_floors
 from zvertex._base.urls import without_secrets
-from zvertex._cli import compare, compile, demo, find, flags, inspect, merge, simulate, study, tune
+from zvertex._cli import (
+    calibrate,
+    compare,
+    compile,
+    demo,
+    find,
+    flags,
+    inspect,
+    merge,
+    simulate,
+    study,
+    tune,
+)
 from zvertex._version import __version__
 
 INTERRUPTED = 130
@@ -26,6 +38,7 @@ _COMMANDS = {
     "demo": demo,
     "find": find,
     "merge": merge,
+    "calibrate": calibrate,
     "tune": tune,
     "compare": compare,
     "inspect": inspect,
@@ -86,7 +99,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("error: out of memory. Try fewer --workers or a smaller --chunk-size.")
             return 1
         except KeyboardInterrupt:
-            _say("interrupted; find, tune and compare go on from here with --resume.")
+            _say("interrupted; commands on files go on from here with --resume.")
             return INTERRUPTED
         except BrokenPipeError:  # as in `zvertex inspect FILE | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -25,11 +25,12 @@ from zvertex._finders.parameters import (
     proper_fraction,
     weight_parameters,
 )
-from zvertex._jit import by_address
+from zvertex._jit import allocating_step, by_address, read_only
 from zvertex._kernels.adaptive.features import FEATURES
 from zvertex._kernels.adaptive.find import COLUMNS, N_COLUMNS, Z, adaptive
 from zvertex._kernels.adaptive.fit import associate
 from zvertex._kernels.adaptive.tracks import KernelSettings
+from zvertex._kernels.calibration import widen_errors
 from zvertex._types import Array, Doubles
 
 # Written by scripts/derive_defaults.py and scripts/calibrate_confidence.py.
@@ -66,6 +67,7 @@ PARAMETERS = (
         "tuned_window", None, lambda name, value: None if value is None else positive(name, value)
     ),
     Parameter("error_floor", 0.007, _length),
+    Parameter("beam_width", 0.0, partial(checks.number, at_least=0, at_most=10)),
     Parameter("error_scale", _LEARNT["error_scale"], positive),
     Parameter("resolution_constant", _LEARNT["resolution_constant"], _length),
     Parameter("resolution_scattering", _LEARNT["resolution_scattering"], _length),
@@ -86,9 +88,12 @@ def kernel_arguments(settings: Settings) -> tuple[KernelSettings, int, Doubles]:
     )
 
 
-def _columns(tracks: Tracks) -> tuple[Array, Array, Array]:
+def _columns(tracks: Tracks, settings: Settings) -> tuple[Array, Array, Array]:
     """z, pT and z error in one type, so that there are only two kernels to compile."""
     z_err = tracks.columns.get("z_err", tracks.z[:0])
+    if settings["beam_width"] and "eta" in tracks.columns and len(z_err):
+        z_err, eta = (np.array(column, float) for column in (z_err, tracks.columns["eta"]))
+        widen_errors(as_floats(eta), settings["beam_width"], z_err)
     dtype = np.result_type(tracks.z, tracks.pt, z_err)
     z, pt, z_err = (as_floats(np.asarray(c, dtype)) for c in (tracks.z, tracks.pt, z_err))
     return z, pt, z_err
@@ -99,7 +104,7 @@ def candidates(
 ) -> Doubles:
     """[event, rank, column], with NaN where candidates run out; optionally with the features."""
     out = np.empty((len(tracks), n_best, N_COLUMNS + features * len(FEATURES)))
-    arguments = (*_columns(tracks), *kernel_arguments(settings))
+    arguments = (*_columns(tracks, settings), *kernel_arguments(settings))
     for_pieces(
         lambda a, b: adaptive(tracks.offsets[a : b + 1], *arguments, out[a:b]),
         tracks.offsets,
@@ -116,7 +121,7 @@ def candidate_columns(rows: Doubles) -> Columns:
 
 def association(tracks: Tracks, settings: Settings, vertices: Doubles, threads: int) -> Doubles:
     out = np.empty(len(tracks.z))
-    arguments = (*_columns(tracks), kernel_arguments(settings)[0])
+    arguments = (*_columns(tracks, settings), kernel_arguments(settings)[0])
     for_pieces(
         lambda a, b: associate(tracks.offsets[a : b + 1], *arguments, vertices[a:b], out),
         tracks.offsets,
@@ -155,14 +160,31 @@ class AdaptiveMethod(Method):
         """Release 0.1.0 tuned the score for its `window`, but had no `tuned_window`."""
         return {"tuned_window": record.get("window"), **settings}
 
+    def z_errors(self, tracks: Tracks, settings: Settings) -> Array:
+        stated, scattering = _columns(tracks, settings)[2], settings["resolution_scattering"]
+        stated = stated if len(stated) else np.zeros(1)
+        modelled = np.hypot(settings["resolution_constant"], scattering / tracks.pt)
+        return np.asarray(np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"]))
+
     def for_one_event(self, settings: Settings) -> EventFunction:
         constants, n_candidates, coefficients = kernel_arguments(settings)
         find, find_members = by_address(adaptive), by_address(associate)
         places = tuple(COLUMNS.index(name) for name in self.columns)
+        widen, width = by_address(widen_errors), settings["beam_width"]
+
+        def stated(event: EventTable) -> Doubles:
+            return column(event, ROWS.z_err)
+
+        def widened(event: EventTable) -> Doubles:
+            z_err = column(event, ROWS.z_err).copy()
+            widen((column(event, ROWS.eta), width, z_err))
+            return read_only(z_err)
+
+        errors_of = allocating_step(widened if width else stated)
 
         def find_in(event: EventTable, numbers: Doubles, lists: Doubles) -> int:
             z, pt = column(event, ROWS.z), column(event, ROWS.pt)
-            tracks = (event.offsets, z, pt, column(event, ROWS.z_err), constants)
+            tracks = (event.offsets, z, pt, errors_of(event), constants)
             out = np.empty((1, n_candidates if len(lists) else 1, N_COLUMNS))
             find((*tracks, n_candidates, coefficients.copy(), out))
             for at in range(len(places)):

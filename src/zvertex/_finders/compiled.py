@@ -150,13 +150,14 @@ def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _Be
         t_err: Any = None,
         path_length: Any = None,
         exclude: Any = None,
+        by: Any = None,
     ) -> Vertex:
         if exclude is not None and not is_read[ROWS.exclude] and can_raise():
             raise UsageError("This method ignores exclude. Use one that fits all vertices.")
         # In the order of the table of quantities. No result here depends on the origin.
         event = table_of(
             (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length, exclude),
-            (hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, None, None),
+            (hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, None, None, by),
         )
         numbers, no_lists = np.empty(n_numbers), np.empty((0, 0))
         numbers[-1] = np.nan

@@ -15,7 +15,7 @@ from zvertex._finders.stored import changed_networks, migrated
 from zvertex._version import __version__
 
 FORMAT_VERSION = 1
-_KEYS = ("format_version", "zvertex_version", "methods", "tuning")
+_KEYS = ("format_version", "zvertex_version", "methods", "tuning", "calibration")
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,13 @@ class Config:
     """Checked settings by method, as in `Config({"fsmw": {"fraction": 0.2, "power": 2}})`.
 
     Settings that are not given take their defaults. `tuning` is the record that `tune` leaves of
-    its scores and scans; it has no effect on results.
+    its scores and scans; it has no effect on results. `calibration` holds the beam and the tracks'
+    errors that `calibrate` has measured, which every method then uses.
     """
 
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     tuning: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    calibration: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.methods, Mapping) or not isinstance(self.tuning, Mapping):
@@ -35,6 +37,10 @@ class Config:
         methods = {name: method_named(name).complete(given) for name, given in self.methods.items()}
         object.__setattr__(self, "methods", methods)
         object.__setattr__(self, "tuning", copy.deepcopy(dict(self.tuning)))
+        if self.calibration is not None:
+            from zvertex._finders.calibration import checked
+
+            object.__setattr__(self, "calibration", checked(self.calibration))
 
     def settings(self, method: str) -> dict[str, Any]:
         """A copy of all of a method's settings; its defaults if it has no entry."""
@@ -42,9 +48,8 @@ class Config:
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the settings as JSON. An existing file is replaced only with `force`."""
-        document = dict(
-            zip(_KEYS, (FORMAT_VERSION, __version__, self.methods, self.tuning), strict=True)
-        )
+        values = FORMAT_VERSION, __version__, self.methods, self.tuning, self.calibration
+        document = {k: value for k, value in zip(_KEYS, values, strict=True) if value is not None}
         write_text(path, strict_json(document) + "\n", force=force)
 
     @staticmethod
@@ -98,7 +103,7 @@ def _from_document(document: Any, source: str = "") -> Config:
     if "methods" not in document:
         raise UsageError('The key "methods", which holds the settings, is missing.')
     tuning = document.get("tuning", {})
-    config = Config(migrated(document["methods"], tuning), tuning)
+    config = Config(migrated(document["methods"], tuning), tuning, document.get("calibration"))
     if text := changed_networks(config.methods, config.tuning):
         warn(f"{source}{text}")
     return config

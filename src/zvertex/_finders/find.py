@@ -48,6 +48,7 @@ def find(
     beam_slope_y: Any = 0.0,
     origin_x: Any = None,
     origin_y: Any = None,
+    by: Any = None,
     method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
     candidates: bool = False,
@@ -74,7 +75,7 @@ def find(
     The other track keywords, the hint and `impact_parameters` are for multivertex; see `find_all`.
 
     `config` is a `Config`, the path of a settings file, or a mapping like
-    `{"fsmw": {"fraction": 0.2}}`.
+    `{"fsmw": {"fraction": 0.2}}`. If `calibrate` made it by run, give each event's run as `by`.
     """
     given = dict(locals())
     extras = [name for name in ("candidates", "association") if given[name]]
@@ -105,6 +106,7 @@ def find_all(
     beam_slope_y: Any = 0.0,
     origin_x: Any = None,
     origin_y: Any = None,
+    by: Any = None,
     config: ConfigLike = None,
     impact_parameters: bool = False,
     threads: int = 1,
@@ -164,6 +166,9 @@ def _find(finder: Finder, extras: Collection[str], threads: int, **arrays: Any) 
     if len(tracks) and (examined := site.worth_a_look(tracks)):
         with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
             site.say(_problems(finder, examined, columns if examined is tracks else None))
+            # This check costs more than a small call, and its answer does not change.
+            if not site.said and (site.n_calls == 1 or examined is not tracks):
+                site.say(finder.scatter_problems(examined, ARRAYS))
     elif not site.said & BEAM_TOPICS and columns["beam_source"].any():
         site.say(finder.problems(tracks, ARRAYS, columns["beam_source"]))
     vertices = ak.Array(_records(columns))

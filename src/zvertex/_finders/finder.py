@@ -2,29 +2,32 @@
 
 import functools
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Final
 
 import numpy as np
 
-from zvertex._arrays.events import Origin
+from zvertex._arrays.events import Needs, Origin
 from zvertex._arrays.quantities import FOR_THE_BEAM
 from zvertex._arrays.threads import run_kernel
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError, warn
 from zvertex._finders import beam
 from zvertex._finders.beam_sanity import beam_problems
-from zvertex._finders.config import ConfigLike, as_config
+from zvertex._finders.calibration import TrackCalibration
+from zvertex._finders.config import FORMAT_VERSION, Config, ConfigLike, as_config
 from zvertex._finders.method import IMPACT_PARAMETERS, Columns, Method
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Settings
 from zvertex._finders.registry import all_methods, method_named
 from zvertex._kernels.events import count_usable
 from zvertex._sanity.problem import Problem
+from zvertex._sanity.scatter import scatter_problems, step_of
 from zvertex._sanity.tracks import small_errors
 from zvertex._types import Array, Doubles
 
 _SAMPLE_TRACKS = 10_000  # enough for the problems, which then cost a few per cent of a chunk
+_TRACKS_FOR_SCATTER = 8_000  # they give it to about 5%
 
 
 class Status:
@@ -40,19 +43,25 @@ class Status:
 class Finder:
     method: str
     settings: Settings
+    calibration: TrackCalibration | None = None
 
     @staticmethod
     def of(method: str, config: ConfigLike) -> "Finder":
         if config is None and isinstance(method, str):
             return _with_defaults(method)
         config = as_config(config)
-        settings = config.settings(method)
-        if config.methods and method not in config.methods:
+        finder = Finder.within(config, method)
+        if config.methods and method not in config.methods and not config.calibration:
             warn(
                 f"The settings are for {', '.join(config.methods)}, not for {method}, "
                 "which runs with its defaults. To use them, name their method."
             )
-        return Finder(method, settings)
+        return finder
+
+    @staticmethod
+    def within(config: Config, method: str) -> "Finder":
+        calibration = TrackCalibration(config.calibration) if config.calibration else None
+        return Finder(method, config.settings(method), calibration)
 
     @property
     def entry(self) -> Method:
@@ -73,10 +82,22 @@ class Finder:
 
     @property
     def beam_width(self) -> float:
-        return float(self.settings.get("beam_width", beam.BEAM_WIDTH))
+        measured = self.calibration.beam_width if self.calibration else None
+        return float(self.settings.get("beam_width") or measured or beam.BEAM_WIDTH)
+
+    def needing(self, needs: Needs) -> Needs:
+        """With what it takes to put the tracks on the beam."""
+        by = self.calibration.by if self.calibration else None
+        if self.settings.get("beam_width"):  # which counts through eta, wherever the beam is
+            needs = replace(needs, if_present=(*needs.if_present, "eta"))
+        return replace(needs, beam=True, calibrated=self.calibration is not None, by=by)
 
     def as_config(self) -> dict[str, Any]:
-        return {self.method: self.settings}
+        methods = {self.method: self.settings}
+        if self.calibration is None:
+            return methods
+        stored = self.calibration.stored
+        return {"format_version": FORMAT_VERSION, "methods": methods, "calibration": stored}
 
     def check_extras(self, extras: Collection[str]) -> None:
         for extra in extras:
@@ -102,18 +123,25 @@ class Finder:
         return {name: found[name] for name in self.columns} | found
 
     def on_beam(self, tracks: Tracks, threads: int = 1) -> beam.OnBeam:
-        return beam.on_beam(tracks, self.beam_width, threads)
+        return beam.on_beam(self.calibrated(tracks), self.beam_width, threads)
+
+    def calibrated(self, tracks: Tracks) -> Tracks:
+        return self.calibration.applied(tracks) if self.calibration else tracks
 
     def for_one_event(self, has_beam: bool) -> EventFunction:
         function = self.entry.for_one_event(self.settings)
         if has_beam:
-            return beam.on_beam_for_one_event(function, self.entry.columns, self.beam_width)
-        return beam.on_axis_for_one_event(function, self.entry.columns)
+            function = beam.on_beam_for_one_event(function, self.entry.columns, self.beam_width)
+        else:
+            function = beam.on_axis_for_one_event(function, self.entry.columns)
+        return self.calibration.for_one_event(function) if self.calibration else function
 
     def problems(
         self, tracks: Tracks, origin: Origin, sources: Array | None = None
     ) -> list[Problem]:
         """About the beam and the method's own inputs. `sources` is the column `beam_source`."""
+        if self.calibration and (problems := self.calibration.problems(tracks, origin)):
+            return problems
         sample = _spread_sample(tracks, sources)
         placed = self.on_beam(sample)
         problems = self._beam_problems(sample, placed, origin, sources)
@@ -123,15 +151,28 @@ class Finder:
             problems.append(problem)
         return problems + self.entry.problems(placed.tracks, self.settings)
 
+    def scatter_problems(self, tracks: Tracks, origin: Origin) -> list[Problem]:
+        """Whether the tracks scatter as the method takes them to. It costs a few milliseconds."""
+        if "z_err" not in self.entry.reads:
+            return []
+        some = tracks.take(slice(0, int(tracks.offsets.searchsorted(_TRACKS_FOR_SCATTER))))
+        placed = self.on_beam(some).tracks
+        with np.errstate(all="ignore"):
+            errors, step = self.entry.z_errors(placed, self.settings), step_of(some.z)
+            return [] if errors is None else scatter_problems(placed, errors, step, origin)
+
     def beam_problems(self, tracks: Tracks, origin: Origin) -> list[Problem]:
+        if self.calibration and (problems := self.calibration.problems(tracks, origin)):
+            return problems
         return self._beam_problems(tracks, self.on_beam(tracks), origin, None)
 
     def _beam_problems(
         self, sample: Tracks, placed: beam.OnBeam, origin: Origin, sources: Array | None
     ) -> list[Problem]:
         sources = placed.sources if sources is None else sources
-        sets_width = "beam_width" in self.settings
+        sets_width = "d0" in self.entry.reads
         with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
+            sample = self.calibrated(sample)
             return beam_problems(sample, placed, sources, self.beam_width, sets_width, origin)
 
 

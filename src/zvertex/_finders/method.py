@@ -11,6 +11,7 @@ from zvertex._base.errors import UsageError, suggest
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._sanity.problem import Problem
+from zvertex._types import Array
 
 Columns = dict[str, Any]  # by name, an array or `Lists`
 
@@ -66,6 +67,10 @@ class Method(abc.ABC):
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         """About the quantities that only it reads. It must be cheap, however many the events."""
         return []
+
+    def z_errors(self, tracks: Tracks, settings: Settings) -> Array | None:
+        """The errors that it takes the tracks' z to have, if it uses any."""
+        return None
 
     def note(self, settings: Settings) -> str:
         """What a reader of this method's scores must know, if anything."""

@@ -139,7 +139,7 @@ def survey(
         types = {text: _kept_type(tree, text) for text in needs.keep}
         identity = file.identity_with_friends(selection.tree)
         found = Survey(identity, selection, [0, n_events], types, starts, file.fingerprint)
-        if needs.beam:
+        if needs.beam and not needs.calibrated:
             found = replace(found, selection=_sampled_for_beam(tree, found))
         cuts = list(range(0, n_events, chunk_size)) if chunk_size else _cuts(tree, found, needs)
         found = replace(found, cuts=sorted({0, *cuts, n_events}))

@@ -21,15 +21,16 @@ class Command(NamedTuple):
 
 
 def command_for(comparison: Comparison, method: str) -> Command:
-    settings = comparison.config.settings(method)
+    settings, calibration = comparison.config.settings(method), comparison.config.calibration
     file, changes, document = comparison._given.config_file, None, ""
     if file is not None:
-        changes = _changes(settings, _stored(file, method))
-    if changes is None:
+        changes = _changes(settings, _stored(file, method, calibration))
+    if changes is None and not calibration:
         file, changes = None, _changes(settings, Config().settings(method))
     if changes is None or (file and changes and not comparison.inputs):
         file, changes = SETTINGS_FILE, {}
-        document = strict_json({"format_version": FORMAT_VERSION, "methods": {method: settings}})
+        whole = {"format_version": FORMAT_VERSION, "methods": {method: settings}}
+        document = strict_json(whole | ({"calibration": calibration} if calibration else {}))
     if not comparison.inputs:
         return Command(_call(comparison, method, file or (changes and {method: changes})), document)
     by_tree: dict[str | None, list[str]] = {}
@@ -51,11 +52,14 @@ def command_for(comparison: Comparison, method: str) -> Command:
     return Command("\n".join(lines), document)
 
 
-def _stored(file: str, method: str) -> Mapping[str, Any] | None:
+def _stored(file: str, method: str, calibration: object) -> Mapping[str, Any] | None:
     try:
-        return Config.load(file).methods.get(method)
+        config = Config.load(file)
     except ZvertexError:  # it has been moved or edited since
         return None
+    if config.calibration != calibration:
+        return None
+    return config.settings(method) if calibration else config.methods.get(method)
 
 
 def _changes(settings: Mapping[str, Any], base: Mapping[str, Any] | None) -> dict[str, Any] | None:

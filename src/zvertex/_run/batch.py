@@ -19,7 +19,7 @@ from zvertex._io.files.sources import Sources, expand
 from zvertex._io.layouts.request import Request
 from zvertex._run.chunks import PROBLEMS, FileChunk, Job, MemoryChunk, Result
 from zvertex._run.executors import Runner, runner_for
-from zvertex._run.in_memory import events_of, memory_chunks
+from zvertex._run.in_memory import events_of, memory_chunks, with_by
 from zvertex._run.inputs import SurveyedFile, give_up_on, surveyed, take
 from zvertex._run.options import RunOptions, split
 from zvertex._run.work_folder import WorkFolder, work_folder_for
@@ -206,6 +206,11 @@ def open_batch(
     """
     request, run_options = split(options)
     is_array = isinstance(source, ak.Array)
+    if is_array:
+        source = with_by(source, request.get("by"), needs.by)
+        request = split({**options, "by": None})[0]
+    elif needs.by and request.get("by") is None:
+        request = replace(request, options={**request.options, "by": needs.by})
     if is_array and (request != Request() or run_options.friend):
         raise UsageError("Input options are for files. Select and convert the array itself.")
     if run_options.resume and run_options.work_dir is None:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,7 @@ class FileChunk:
             )
             problems = self._problems(tree, events)
             confirm_unchanged()
-        return _with_problems(_quietly(job, events), problems)
+        return _with_problems(_quietly(job, replace(events, is_first=part.is_first)), problems)
 
     def _is_as_surveyed(self) -> bool:
         file, (own, *_) = open_file(self.location), self.part.identity.split("\n")

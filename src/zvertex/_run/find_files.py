@@ -95,7 +95,7 @@ def find_files(
     protected = [*sources.all_paths(), *filter(None, others)]
     event_range, needs = (
         running.event_range,
-        Needs(if_present=finder.entry.reads, keep=keep, beam=True),
+        finder.needing(Needs(if_present=finder.entry.reads, keep=keep)),
     )
     if output is not None:
         check_output(output, force=force, inputs=protected)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import awkward as ak
 import numpy as np
 
 from zvertex._arrays.events import Events, Needs
@@ -11,6 +12,8 @@ from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, QUANTITIES, Per
 from zvertex._arrays.samples import as_samples
 from zvertex._arrays.tracks import per_event, tracks_of
 from zvertex._base.errors import DataError, suggest
+from zvertex._io.expressions.evaluate import check_functions, evaluate
+from zvertex._io.expressions.syntax import Node, parse
 from zvertex._run.chunks import MemoryChunk
 from zvertex.estimators._weighted import refuse_negative
 
@@ -42,6 +45,20 @@ def events_of(array: Any, needs: Needs) -> Events:
     return Events(
         tracks, 0, np.arange(len(array)), known, {r: numbers(r) for r in needs.references}
     )
+
+
+def with_by(array: Any, asked: str | None, usual: str | None) -> Any:
+    """With the field `by`, from an expression of the others; from the `usual` one if it can be."""
+    if not (text := asked or ("by" not in array.fields and usual)):
+        return array
+    node = Node("branch", text) if text in array.fields else parse(text)
+    check_functions(node)
+    for name in node.branches():
+        if name not in array.fields and not asked:
+            return array
+        if name not in array.fields:
+            raise DataError(f"by: the events have no field {name!r}.{suggest(name, array.fields)}")
+    return ak.with_field(array, evaluate(node, array.__getitem__), "by")
 
 
 def _lists(array: Any, name: str) -> Lists:

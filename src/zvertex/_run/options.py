@@ -102,6 +102,7 @@ class Options(TypedDict, total=False):
     beam_slope_y: str | float | None
     origin_x: str | float | None
     origin_y: str | float | None
+    by: str | float | None
     truth: str | float | None
     true_t: str | float | None
     weight: str | float | None

@@ -59,10 +59,10 @@ def compare(
     settings = as_config(config)
     texts = tuple(dict.fromkeys([references] if isinstance(references, str) else references or ()))
     labels = [f"{text} (reference)" if text in METHOD_NAMES else text for text in texts]
-    finders = tuple(Finder(name, settings.settings(name)) for name in names)
+    finders = tuple(Finder.within(settings, name) for name in names)
     reads = [*(name for f in finders for name in f.entry.reads), *weight_if_any(source)]
     reads += ["truth", "true_t", *names_per(Per.VERTEX, Per.LABEL)]
-    needs = Needs(tuple(reads), (), texts, beam=True)
+    needs = finders[0].needing(Needs(tuple(reads), (), texts))
     with open_batch(source, needs, options) as batch:
         if has_truth := batch.offers("truth"):
             batch.insist_on(replace(needs, required=("truth",)))

@@ -126,13 +126,13 @@ def tune(
 
     reads = [*(entry.reads for entry in entries), *(kind.reads for kind in learners.values())]
     reads.append(weight_if_any(source))
-    needs = Needs(tuple(name for names in reads for name in names), required=("truth",), beam=True)
-    with open_batch(source, needs, options) as batch:
+    needs = Needs(tuple(name for names in reads for name in names), required=("truth",))
+    finders = tuple(Finder.within(start, name) for name in names)
+    with open_batch(source, finders[0].needing(needs), options) as batch:
         trainings = tuple(
             kind(name, start.settings(name), window, batch.n_events)
             for name, kind in learners.items()
         )
-        finders = tuple(Finder(name, start.settings(name)) for name in names)
         job = TuneJob(finders, scans, trainings, window, seed)
         gathered = _gather(batch, job)
         _check_enough(gathered, batch)
@@ -153,6 +153,7 @@ def tune(
     return Tuning(
         {**start.methods, **{name: outcomes[name][0] for name in names}},
         {name: {"objective": objective} | shared | outcomes[name][1] for name in names},
+        start.calibration,
     )
 
 

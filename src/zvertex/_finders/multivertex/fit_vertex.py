@@ -51,6 +51,7 @@ def fit_vertex(
     beam_slope_y: Any = 0.0,
     origin_x: Any = None,
     origin_y: Any = None,
+    by: Any = None,
     beam_constraint: bool | None = None,
     robust: bool = False,
     config: ConfigLike = None,
@@ -103,6 +104,7 @@ def _fit(finder: Finder, constraint: bool | None, robust: bool, threads: int, **
     if constraint is not None:
         settings["beam_constraint"] = checks.flag("beam_constraint", constraint)
     tracks, is_single = tracks_of(**arrays)
+    tracks = finder.calibrated(tracks)
     refuse_negative("pT", tracks.offsets, tracks.pt)
     own = fit_settings_of(settings)
     if not robust:

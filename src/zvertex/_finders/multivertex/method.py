@@ -19,8 +19,10 @@ from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import EventInputs
+from zvertex._kernels.multivertex.track_filter import TYPICAL_COSH
 from zvertex._kernels.vertex_fit.events import FIT_FIELDS, IMPACT_FIELDS
 from zvertex._sanity.problem import Problem
+from zvertex._types import Array
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,13 @@ class MultivertexMethod(Method):
 
     def changed_networks(self, settings: Settings, recorded: Any) -> list[str]:
         return changed_since(settings, recorded)
+
+    def z_errors(self, tracks: Tracks, settings: Settings) -> Array:
+        stated = tracks.columns.get("z_err", 0.0) * settings["track_error_scale"]
+        cosh = np.cosh(tracks.columns["eta"]) if "eta" in tracks.columns else TYPICAL_COSH
+        scattering = settings["resolution_scattering"] * cosh**1.5 / tracks.pt
+        modelled = np.hypot(settings["resolution_constant"], scattering)
+        return np.asarray(np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"]))
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         return problems_with(tracks, settings) + fit_problems(tracks, settings)

@@ -118,6 +118,7 @@ def define(
     beam_slope_y: str | float = 0.0,
     origin_x: str | float | None = None,
     origin_y: str | float | None = None,
+    by: str | float | None = None,
     method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
     length_unit: str = "mm",

@@ -1,0 +1,1 @@
+"""Measure the beam and the errors of tracks and vertices from data alone."""
