@@ -3,7 +3,7 @@
 import numpy as np
 
 from zvertex._arrays.tracks import Tracks
-from zvertex._evaluate.learners.resolution import fit_resolution
+from zvertex._evaluate.learners.resolution import fit_resolution, gathered_reach
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.multivertex.track_filter import TYPICAL_COSH
 from zvertex._types import Doubles
@@ -20,15 +20,8 @@ def tracks_near_truth(tracks: Tracks, truth: Doubles, reach: float, weights: Dou
     def column(name: str) -> Doubles:
         return np.asarray(tracks.columns.get(name, np.full(len(tracks.z), np.nan)), float)
 
-    beam_x, beam_y = (
-        np.repeat(tracks.columns.get(name, np.zeros(len(tracks))), tracks.counts)
-        for name in ("beam_x", "beam_y")
-    )
-    with np.errstate(all="ignore"):
-        along = beam_x * np.cos(column("phi")) + beam_y * np.sin(column("phi"))
-        z = tracks.z + np.nan_to_num(along * np.sinh(column("eta")), posinf=0, neginf=0)
-        distances = z - np.repeat(truth, tracks.counts)
-    near = (np.abs(distances) < reach) & (tracks.pt > 1e-3) & (tracks.pt < 1e6)
+    distances = tracks.z - np.repeat(truth, tracks.counts)
+    near = (np.abs(distances) < gathered_reach(reach)) & (tracks.pt > 1e-3) & (tracks.pt < 1e6)
     weights = np.repeat(weights, tracks.counts)
     return np.column_stack(
         [c[near] for c in (distances, tracks.pt, column("z_err"), column("eta"), weights)]
