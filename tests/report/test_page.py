@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import zvertex
 from zvertex import plot
+from zvertex._report.page import _tuning
 
 
 class Page(HTMLParser):
@@ -60,6 +61,19 @@ def test_the_page_is_whole_and_names_stay_text(vbf, cli):
     assert all(image["src"].startswith("data:image/png") for image in images)
     assert len(images) == 4 + 1 + 5 * 2  # distributions, the scan, and five events with a zoom
     assert page.text.count("fsmw misses by") == 3
+
+
+@pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+def test_the_page_shows_a_tuning_that_has_no_scan(toy):
+    tuning = zvertex.tune(toy, methods=["adaptive"])
+    edited = zvertex.Config(tuning.methods, {"adaptive": {"cross_validated": 3}})
+    pages = [
+        _tuning(zvertex.compare(toy, methods=["adaptive"], config=c))
+        for c in (tuning, edited, None)
+    ]
+    before = tuning.tuning["adaptive"]["before_tuning"]["efficiency"]
+    assert f">{100 * before:.2f}<" in pages[0]
+    assert ["Run zvertex tune" in each for each in pages] == [False, False, True]
 
 
 def test_without_the_extra_the_message_says_what_to_install(cli, monkeypatch):

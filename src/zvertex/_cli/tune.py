@@ -35,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=V1,V2,...",
         help="the values to try for a setting; repeatable",
     )
+    text = (
+        "the share of spurious vertices that multivertex is to have, as in 0.02 (default: as now)"
+    )
+    add("--spurious-rate", type=float, metavar="FRACTION", help=text)
+    text = "a vertex is spurious without a true one this close (default: 0.3, or 0.3 windows)"
+    add("--vertex-window", type=float, metavar="MM", help=text)
     add("--seed", type=int, default=0, help="for the cross-validation's folds (default: 0)")
     flags.add_window(parser)
     flags.add_batch(parser)
@@ -57,6 +63,8 @@ def run(arguments: argparse.Namespace) -> object:
             scan=scan,
             config=config,
             window=arguments.window,
+            vertex_window=arguments.vertex_window,
+            spurious_rate=arguments.spurious_rate,
             seed=arguments.seed,
             **batch,
         )

@@ -7,10 +7,13 @@ from functools import partial
 from typing import Any
 
 from zvertex import plot
+from zvertex._base.display import Table
 from zvertex._base.errors import UsageError
 from zvertex._base.figures import require_plotting
 from zvertex._base.outputs import PathLike, check_output
 from zvertex._evaluate.compare.result import Comparison, check_comparison
+from zvertex._evaluate.tune import tables
+from zvertex._finders.config import Config
 from zvertex._report import agreement, html
 from zvertex._report.command import SETTINGS_FILE, command_for
 from zvertex._report.conclusion import findings, headline, ranked_methods
@@ -144,13 +147,27 @@ def _tuning(comparison: Comparison) -> str:
             with contextlib.suppress(UsageError):  # the record may have been edited by hand
                 draw = partial(plot.tuning_curve, comparison.config, method, parameter)
                 figures.append(html.figure(draw, f"Scan of {parameter} for {method}.", (4.0, 2.9)))
+    scores = "".join(_tuned_scores(comparison.config, method) for method in comparison._methods)
     if not figures:
-        return "<p>No scans to show. Run zvertex tune, and give its file with --config.</p>"
-    return (
+        can_ask = comparison.has_truth and not comparison.config.tuning.keys() & {
+            *comparison._methods
+        }
+        return scores or "<p>Run zvertex tune, and give its file with --config.</p>" * can_ask
+    return scores + (
         '<p class="quiet">Scores on the tuning sample, along each setting with the others at their '
         "chosen values. The choice prefers a broad optimum to a lone spike. A band is one standard "
         "error; neighbouring points share their events, so they differ by less.</p>"
         f'<div class="grid small">{"".join(figures)}</div>'
+    )
+
+
+def _tuned_scores(config: Config, method: str) -> str:
+    try:
+        parts = list(tables.parts(config.methods, {method: config.tuning[method]}))
+    except (LookupError, TypeError, ValueError, AttributeError):  # none, or edited by hand
+        return ""
+    return "".join(
+        html.table(p) if isinstance(p, Table) else html.paragraph(p, "quiet") for p in parts
     )
 
 

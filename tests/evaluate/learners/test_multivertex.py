@@ -5,7 +5,9 @@ from collisions import QUANTITIES, core, efficiency_and_core, sample, tracks
 from helpers import DATA, ROOT, write_tree
 
 import zvertex
-from zvertex._evaluate.learners import multivertex
+from zvertex._arrays.tracks import tracks_of
+from zvertex._evaluate.learners import multivertex, track_errors
+from zvertex._evaluate.learners.resolution import fit_resolution
 
 pytestmark = pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
 
@@ -60,7 +62,6 @@ def test_an_unusual_signal_is_learnt_from_a_bounded_sample(monkeypatch):
 
 def test_a_small_sample_does_no_harm():
     tuning, settings, _ = tune(sample()[:60])
-    assert list(settings["ranking"]) == list(settings["vetting"]) == ["d0"]
     assert settings["track_error_scale"] == 1
     events = sample()[60:]
     before, after = (zvertex.find_all(**tracks(events), config=c) for c in (None, tuning))
@@ -96,6 +97,96 @@ def test_the_resolution_model_is_learnt_without_errors(names, monkeypatch):
     _, settings, _ = tune(sample()[[*names, "truth"]], config={"multivertex": start})
     assert settings["resolution_constant"] == pytest.approx(0.0224, rel=0.3)
     assert settings["resolution_scattering"] == pytest.approx(0.047, rel=0.2)
+
+
+@pytest.mark.parametrize("stated", [1, 0.2, np.nan])
+def test_tracks_wider_than_the_reach_get_their_true_errors(stated):
+    random, n = np.random.default_rng(0), 1500
+    truth, pt = random.normal(0, 45, n), 2 + random.exponential(3, (n, 200))
+    errors = np.hypot(1.2, 4 / pt)
+    z = np.where(np.arange(200) < 12, truth[:, None], random.normal(0, 45, pt.shape))
+    z += errors * random.standard_t(12, pt.shape)
+    events, _ = tracks_of(z=z, pt=pt, z_err=stated * errors)
+    settings = zvertex.Config().settings("multivertex")
+    rows = track_errors.tracks_near_truth(events, truth, settings["reach"], np.ones(n))
+    if np.isnan(stated):
+        constant, scattering = fit_resolution(rows[:, [0, 1, 4]], settings["reach"])
+        assert np.hypot(constant, scattering / 4) == pytest.approx(np.hypot(1.2, 1), rel=0.1)
+    else:
+        scale = track_errors.learn(rows, settings).get("track_error_scale", 1)
+        assert scale == pytest.approx(1 / stated, rel=0.12)
+
+
+@pytest.fixture
+def harmful(monkeypatch):
+    """Learning blurs the networks' weights."""
+    random = np.random.default_rng(0)
+    monkeypatch.setattr(
+        multivertex.perceptron,
+        "fit",
+        lambda layers, *_, **__: [x * random.uniform(0, 2, x.shape) for x in layers],
+    )
+
+
+def test_what_gains_nothing_is_kept_and_said_to_be(harmful):
+    tuning, settings, record = tune(sample()[:60])
+    assert record["tuned"] == ["error_scale"]
+    assert settings["vetting"] == settings["ranking"] == {}
+    assert record["all_vertices"]["cross_validated"] == record["all_vertices"]["before_tuning"]
+    assert "keeps its vetting and ranking" in repr(tuning)
+
+
+def test_a_wanted_spurious_rate_is_what_compare_then_finds(harmful):
+    events = sample()[:100]
+    before = zvertex.compare(events, methods=["multivertex"]).vertex_scores["multivertex"]
+    tuning, _, record = tune(events, spurious_rate=2 * before.spurious_rate)
+    after = zvertex.compare(events, methods=["multivertex"], config=tuning).vertex_scores
+    assert after["multivertex"].spurious_rate == pytest.approx(2 * before.spurious_rate, rel=0.15)
+    for stage, scores in (("before_tuning", before), ("cross_validated", after["multivertex"])):
+        for name in ("efficiency", "spurious_rate"):
+            value = getattr(scores, name)
+            assert record["all_vertices"][stage][name] == pytest.approx(value, abs=1e-6)
+            assert f"{100 * value:.2f} ±" in repr(tuning)
+    with pytest.warns(zvertex.ZvertexWarning, match="no min_odds gives 90%"):
+        tune(events[:10], spurious_rate=0.9)
+    with pytest.raises(zvertex.DataError, match="true z of every collision"):
+        tune(events[["z", "pt", "truth"]][:10], spurious_rate=0.02)
+    with pytest.raises(zvertex.UsageError, match="Tune multivertex"):
+        zvertex.tune(events, spurious_rate=0.02)
+
+
+def test_a_better_vetting_is_taken_at_the_spurious_rate_there_was():
+    """Here every soft vertex is made of fakes, which the shipped vetting cannot know."""
+    random, n = np.random.default_rng(0), 200
+    places, is_real = random.uniform(-100, 100, (n, 16)), np.arange(16) < 12
+    z = np.repeat(places, 2, axis=1) + random.normal(0, 0.05, (n, 32))
+    pt = np.repeat(np.where(is_real, 5, 0.6), 2) * random.uniform(1, 1.5, z.shape)
+    fields = {"z": z, "pt": pt, "z_err": z * 0 + 0.05, "truth": places[:, 0]}
+    fields |= {"true_vertex_z": places[:, is_real], "true_vertex_n_tracks": np.full((n, 12), 2)}
+    start = {"multivertex": {"min_odds": 10}}
+    _, settings, record = tune(ak.zip(fields, depth_limit=1), config=start)
+    before, after = (record["all_vertices"][k] for k in ("before_tuning", "cross_validated"))
+    assert settings["vetting"]
+    assert after["efficiency"] > before["efficiency"]
+    assert after["spurious_rate"] < 1.15 * before["spurious_rate"]
+
+
+def test_plain_settings_are_scanned_and_then_held(harmful):
+    events = sample()[:60]
+    scan = {"min_pt": [0, 30], "track_error_scale": [2]}
+    tuning, settings, record = tune(events, scan=scan, objective="efficiency")
+    assert (settings["min_pt"], settings["track_error_scale"]) == (0, 2)
+    for value, efficiency in zip(
+        scan["min_pt"], record["curves"]["min_pt"]["efficiency"], strict=True
+    ):
+        config = {"multivertex": {"min_pt": value, "track_error_scale": 2}}
+        found = zvertex.find_all(**tracks(events), config=config)
+        assert efficiency == pytest.approx(ak.mean(abs(found.z - events.truth) <= 1), abs=1e-6)
+    assert "min_pt=0 track_error_scale=2" in repr(tuning)
+    with pytest.raises(zvertex.UsageError, match="learns its ranking"):
+        tune(events, scan={"ranking": [1]})
+    with pytest.raises(zvertex.UsageError, match="adaptive is not scanned"):
+        zvertex.tune(events, methods=["adaptive"], scan={"halo": [1]})
 
 
 def test_true_vertices_without_the_pile_up_teach_nothing():

@@ -31,7 +31,7 @@ def tracks_near_truth(
 
 
 def fit_resolution(rows: Doubles, reach: float) -> tuple[float, float] | None:
-    """a and b of σ² = a² + (b / pT)². It sees each track within `reach`, and coarse ones farther."""
+    """a and b of σ² = a² + (b / pT)². It sees tracks within `reach`, and coarse ones farther."""
     rows, farthest = rows[rows[:, 2] != 0], gathered_reach(reach)
     reach = min(max(reach, _PEAKS * _peak_radius(rows)), farthest)
     if (model := _fit(rows, np.full(len(rows), reach))) is None:
@@ -41,7 +41,7 @@ def fit_resolution(rows: Doubles, reach: float) -> tuple[float, float] | None:
 
 
 def _peak_radius(rows: Doubles) -> float:
-    """Where the excess of tracks within a radius, over those in as wide a ring, is about clearest."""
+    """The least radius with about the clearest excess of tracks over the ring around it."""
     bins = np.searchsorted(_RADII, np.abs(rows[:, 0]))
     weights = for_likelihood(rows[:, 2])
     within = np.cumsum(np.bincount(bins, weights, len(_RADII) + 1))[:-1]

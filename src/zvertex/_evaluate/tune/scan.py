@@ -46,6 +46,8 @@ class Scan:
         }
         for name in given.keys() & start.keys():
             listed = given[name] if np.iterable(given[name]) else [given[name]]
+            if isinstance(start[name], Mapping):
+                raise UsageError(f"{method.name} learns its {name}, which cannot be scanned.")
             values = {method.complete({**start, name: value})[name] for value in listed}
             if not values or any(isinstance(value, str | bool) for value in values):
                 raise UsageError(f"A scan of {name} needs a list of numbers.")
@@ -117,6 +119,12 @@ class Scan:
             "before_tuning": fold_sums.summary(total[-1]),
             "curves": curves,
         }
+
+    def choices(self, sums: Array, objective: str) -> tuple[Settings, ...]:
+        """The scanned settings as chosen without each fold, and last from all."""
+        total, trials = sums.sum(axis=0), self.trials()
+        best = (trials[self._best(total - left_out, objective)] for left_out in (*sums, 0))
+        return tuple({name: settings[name] for name in self.axes} for settings in best)
 
     def _best(self, sums: Array, objective: str) -> int:
         grid = sums[:-1].reshape(*self.shape, -1)

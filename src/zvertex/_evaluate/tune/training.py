@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from zvertex._arrays.events import Events
+from zvertex._evaluate.scores.pairing import Match
 from zvertex._finders.method import Method
 from zvertex._finders.parameters import Settings
 from zvertex._run.chunks import Result
@@ -41,8 +42,12 @@ class Training(abc.ABC):
     settings: Settings  # to start from
     window: float
     n_events: int  # about as many as all samples hold together
+    match: Match  # of all vertices, for a method that finds them
+    spurious_rate: float | None  # that the user wants of them
+    scanned: tuple[Settings, ...] = ()  # what a scan chose without each fold, and last from all
 
     reads: ClassVar[tuple[str, ...]] = ()  # quantities beyond truth and those of the method
+    follows_a_scan: ClassVar[bool] = False  # whether its plain settings can be scanned first
     least_sample: ClassVar[int]  # it takes every event of an input with no more than these
 
     @abc.abstractmethod

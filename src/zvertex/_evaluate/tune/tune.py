@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from typing import Any, Unpack
 
 from zvertex._arrays.events import Needs
@@ -10,15 +11,18 @@ from zvertex._base import checks
 from zvertex._base.display import Table
 from zvertex._base.errors import DataError, UsageError, suggest, warn
 from zvertex._evaluate.scores.bad_truth import raise_any_fault
+from zvertex._evaluate.scores.pairing import MATCH, Match
 from zvertex._evaluate.scores.weights import check_total, weight_if_any
+from zvertex._evaluate.tune import tables
 from zvertex._evaluate.tune.folds import N_FOLDS
 from zvertex._evaluate.tune.job import TuneJob
 from zvertex._evaluate.tune.scan import Scan
 from zvertex._evaluate.tune.training import Training, learner_of
 from zvertex._finders.config import Config, ConfigLike, as_config
 from zvertex._finders.finder import Finder
+from zvertex._finders.method import Method
 from zvertex._finders.parameters import Settings
-from zvertex._finders.registry import TUNED_BY_DEFAULT, method_named, method_names
+from zvertex._finders.registry import TUNED_BY_DEFAULT, all_methods, method_named, method_names
 from zvertex._finders.stored import with_networks
 from zvertex._run.batch import Batch, open_batch
 from zvertex._run.chunks import Result
@@ -35,53 +39,24 @@ class Tuning(Config):
     """The `Config` that `tune` returns.
 
     `tuning[method]` has the scores `cross_validated`, `training` and `before_tuning`, and the
-    scan's `curves`. With event weights the scores have `n_effective` too.
+    scan's `curves`. With event weights the scores have `n_effective` too. For a method that finds
+    every vertex, `all_vertices` has their scores `before_tuning` and `cross_validated`, and `kept`
+    names what stayed as it was because tuning gained nothing.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "tuning", with_networks(self.methods, self.tuning))
 
-    def _table(self) -> Table:
-        rows = []
-        for name, record in self.tuning.items():
-            settings, held_out = self.methods[name], record["cross_validated"]
-            tuned = [
-                key for key in record["tuned"] if not isinstance(settings[key], Mapping | list)
-            ]
-            shown = " ".join(
-                f"{key.removeprefix('resolution_')}={_short(settings[key])}" for key in tuned
-            )
-            percent = 100 * held_out["efficiency"]
-            rows.append(
-                [
-                    name,
-                    shown,
-                    f"{percent:.2f} ± {100 * held_out['efficiency_error']:.2f}",
-                    f"{100 * record['before_tuning']['efficiency']:.2f}",
-                    f"{held_out['rmse']:.3f}",
-                    f"{record['before_tuning']['rmse']:.3f}",
-                    f"{held_out['n_events']:,}",
-                    *([f"{held_out['n_effective']:,.0f}"] if "n_effective" in held_out else []),
-                ]
-            )
-        header = ["method", "tuned settings", "eff. %", "untuned", "RMSE mm", "untuned", "events"]
-        if any(len(row) > len(header) for row in rows):
-            header.append("effective")
-        return Table(header, rows, n_labels=2)
-
     def __repr__(self) -> str:
-        return f"{self._table().text()}\n{_CAPTION}"
+        parts = tables.parts(self.methods, self.tuning)
+        return "".join(
+            f"\n{p.text()}\n" if isinstance(p, Table) else f"{p}\n" for p in parts
+        ).strip()
 
     def _repr_html_(self) -> str:
-        return f"{self._table().html()}<p>{_CAPTION}</p>"
-
-
-_CAPTION = "Tuned scores are cross-validated: each event is scored by settings chosen without it."
-
-
-def _short(value: Any) -> str:
-    return "none" if value is None else f"{value:g}"
+        parts = tables.parts(self.methods, self.tuning)
+        return "".join(p.html() if isinstance(p, Table) else f"<p>{escape(p)}</p>" for p in parts)
 
 
 def tune(
@@ -93,6 +68,8 @@ def tune(
     scan: Mapping[str, Sequence[float | None]] | None = None,
     config: ConfigLike = None,
     window: float = 1.0,
+    vertex_window: float | None = None,
+    spurious_rate: float | None = None,
     seed: int = 0,
     **options: Unpack[Options],
 ) -> Tuning:
@@ -107,6 +84,10 @@ def tune(
     adds lists of values, as in `{"fraction": [0.1, 0.2, 0.3]}`. The adaptive finder learns its
     score by maximum likelihood, whatever the objective. `config` gives the settings that are not
     tuned. `seed` decides the folds of the cross-validation.
+
+    multivertex learns too, after any scan of its settings. With `true_vertex_z` it holds its share
+    of spurious vertices, or reaches the fraction `spurious_rate`. A vertex is spurious without a
+    true partner within `vertex_window` mm, by default 0.3 times `window` and at least 0.3.
     """
     names = method_names(methods, TUNED_BY_DEFAULT)
     checks.choice("objective", objective, ("rmse", "efficiency"))
@@ -115,14 +96,17 @@ def tune(
     start = as_config(config)
     entries = [method_named(name) for name in names]
     learners = {entry.name: learner_of(entry) for entry in entries if entry.learner}
-    scans = tuple(
-        Scan.of(entry, start.settings(entry.name), tune_weights, scan or {})
-        for entry in entries
-        if not entry.learner
-    )
-    scanned = {key for each in scans for key in each.start}
-    for key in (scan or {}).keys() - scanned:
-        raise UsageError(f"No scanned method has a setting {key!r}.{suggest(key, sorted(scanned))}")
+    scans = _scans(entries, learners, start, tune_weights, scan or {})
+    match = Match.of(MATCH * max(window, 1) if vertex_window is None else vertex_window)
+    if spurious_rate is not None:
+        spurious_rate = checks.number("spurious_rate", spurious_rate, above=0, below=1)
+        if not any("vertices" in entry.extras for entry in entries):
+            able = " or ".join(m.name for m in all_methods() if "vertices" in m.extras)
+            raise UsageError(
+                f"A spurious rate is for a method that finds every vertex. Tune {able}."
+            )
+        if "min_odds" in (scan or {}):
+            raise UsageError("A spurious rate decides min_odds. Leave out the scan of it.")
 
     reads = [*(entry.reads for entry in entries), *(kind.reads for kind in learners.values())]
     reads.append(weight_if_any(source))
@@ -130,16 +114,28 @@ def tune(
     finders = tuple(Finder.within(start, name) for name in names)
     with open_batch(source, finders[0].needing(needs), options) as batch:
         trainings = tuple(
-            kind(name, start.settings(name), window, batch.n_events)
+            kind(name, start.settings(name), window, batch.n_events, match, spurious_rate)
             for name, kind in learners.items()
         )
-        job = TuneJob(finders, scans, trainings, window, seed)
+        scan_of = {each.method: each for each in scans}
+        at_once = tuple(each for each in trainings if each.method not in scan_of)
+        job = TuneJob(finders, scans, at_once, window, seed)
         gathered = _gather(batch, job)
         _check_enough(gathered, batch)
         outcomes = {s.method: s.conclude(gathered[f"sum {s.method}"], objective) for s in scans}
-        outcomes |= {
-            training.method: _train(batch, job, training, gathered) for training in trainings
-        }
+        for training in trainings:
+            name = training.method
+            if name not in scan_of:
+                outcomes[name] = _train(batch, job, training, gathered)
+                continue
+            chosen = scan_of[name].choices(gathered[f"sum {name}"], objective)
+            settings, record = _train(batch, job, replace(training, scanned=chosen), gathered)
+            tuned = list(dict.fromkeys([*chosen[0], *record["tuned"]]))
+            curves = outcomes[name][1]["curves"]
+            outcomes[name] = (
+                settings,
+                record | {"objective": objective, "tuned": tuned, "curves": curves},
+            )
     if max(record["training"]["efficiency"] for _, record in outcomes.values()) < _HOPELESS:
         warn(f"Even tuned, hardly a vertex is within {window:g} mm. Check truth and the units.")
     shared = {
@@ -154,6 +150,31 @@ def tune(
         {**start.methods, **{name: outcomes[name][0] for name in names}},
         {name: {"objective": objective} | shared | outcomes[name][1] for name in names},
         start.calibration,
+    )
+
+
+def _scans(
+    methods: Sequence[Method],
+    learners: Mapping[str, type[Training]],
+    start: Config,
+    tune_weights: bool,
+    given: Mapping[str, Sequence[float | None]],
+) -> tuple[Scan, ...]:
+    able = {
+        m.name: start.settings(m.name)
+        for m in methods
+        if m.name not in learners or learners[m.name].follows_a_scan
+    }
+    known = {key for settings in able.values() for key in settings}
+    for key in given.keys() - known:
+        for name in learners:
+            if key in start.settings(name):
+                raise UsageError(f"{name} is not scanned. Choose its {key} with --set.")
+        raise UsageError(f"No scanned method has a setting {key!r}.{suggest(key, sorted(known))}")
+    return tuple(
+        Scan.of(m, able[m.name], tune_weights, given)
+        for m in methods
+        if m.name not in learners or given.keys() & able.get(m.name, {}).keys()
     )
 
 
@@ -203,4 +224,4 @@ def _train(
     if n_known < _NEARLY_ALL * training.n_events and training.n_events > training.least_sample:
         training = replace(training, n_events=n_known)
         return training.conclude(again(training), again)
-    return training.conclude(own(gathered), again)
+    return training.conclude(own(gathered) or again(training), again)
