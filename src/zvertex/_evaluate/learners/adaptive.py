@@ -27,6 +27,7 @@ _NO_FLOOR = -1e30
 
 _RANKING_EVENTS, _RESOLUTION_EVENTS = 40_000, 4_000
 _TELLING_ERROR_SCALE = 3.0  # it is near 1.2 when the tracks' errors are right
+_WIDTHS_IN_REACH = 3.0  # with fewer, the finder loses a vertex's own tracks
 STIFFNESS = 3.0  # the inverse variance of the prior on each of the score's coefficients
 
 
@@ -146,7 +147,9 @@ class Learner(Training):
         settings = self._start()
         before = scores(Examples(gathered["examples"]).winners(settings)[:, Z])
         tuned = ["coefficients", "error_scale"]
+        typical_error = 0.0
         if model := fit_resolution(gathered["near truth"], settings["reach"]):
+            typical_error = np.hypot(model[0], model[1] / np.median(gathered["near truth"][:, 1]))
             tuned += ["resolution_constant", "resolution_scattering"]
             settings |= zip(tuned[2:], model, strict=True)
             n_tracks, n_with_errors = gathered["sum tracks"]
@@ -160,12 +163,16 @@ class Learner(Training):
             learnt = Examples(rows[folds != fold]).learn(settings, STIFFNESS, others)
             held_out[folds == fold] = Examples(rows[folds == fold]).winners(learnt)[:, Z]
         learnt = Examples(rows).learn(settings, STIFFNESS, weights)
-        if learnt["error_scale"] > _TELLING_ERROR_SCALE:
+        if typical_error > settings["reach"] / _WIDTHS_IN_REACH:
+            warn(
+                f"{self.method}: its tracks scatter by about {typical_error:.2g} mm, which is too "
+                f"much for a reach of {settings['reach']:g} mm. Make --window and --set reach "
+                "about 2 and 5 times that."
+            )
+        elif learnt["error_scale"] > _TELLING_ERROR_SCALE:
             warn(
                 f"{self.method}: vertices scatter {learnt['error_scale']:.1f} times more than "
-                "their tracks' errors imply, so z_err and the resolution model are rough. Check "
-                f"the errors or, for tracks coarser than {settings['reach'] / 3:.1g} mm, make "
-                "--window and --set reach about 2 and 5 times their resolution."
+                "their tracks' errors imply, so z_err is rough. Check the errors."
             )
         return learnt, {
             "objective": "likelihood",
