@@ -102,6 +102,13 @@ def test_an_array_gets_a_call(toy):
     )
 
 
+def test_friends_reach_the_command(toy, cli):
+    write_tree("a.root", {"track_z": toy.z, "true_z": toy.truth})
+    write_tree("b.root", {"track_pt": toy.pt})
+    comparison = zvertex.compare("a.root", methods="fsmw", friend="b.root")
+    assert_reproduces(command_for(comparison, "fsmw").text, comparison, "fsmw", cli)
+
+
 def test_a_filesets_trees_reach_the_command_even_if_only_its_start_is_read(toy, cli):
     for name, tree in (("a", "one"), ("b", "other"), ("c", "one")):
         write_tree(f"{name}.root", flat(toy), tree)

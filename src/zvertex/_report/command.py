@@ -33,10 +33,10 @@ def command_for(comparison: Comparison, method: str) -> Command:
         document = strict_json(whole | ({"calibration": calibration} if calibration else {}))
     if not comparison.inputs:
         return Command(_call(comparison, method, file or (changes and {method: changes})), document)
-    by_tree: dict[str | None, list[str]] = {}
+    by_tree: dict[tuple[str | None, tuple[str, ...]], list[str]] = {}  # and by their friends
     for source, tree in zip(comparison.inputs, comparison._given.trees, strict=True):
         if not source["skipped"]:
-            by_tree.setdefault(tree, []).append(source["path"])
+            by_tree.setdefault((tree, tuple(source.get("friends", ()))), []).append(source["path"])
     flags = {
         "method": method,
         "config": [file] if file else [],
@@ -44,10 +44,10 @@ def command_for(comparison: Comparison, method: str) -> Command:
         **comparison._given.options,
     }
     lines = []
-    for number, (tree, paths) in enumerate(by_tree.items(), 1):
+    for number, ((tree, friends), paths) in enumerate(by_tree.items(), 1):
         files = shlex.join(f"./{path}" if path.startswith("-") else path for path in paths)
         output = f"vertices_{number}.root" if len(by_tree) > 1 else "vertices.root"
-        options = as_flags(flags | ({"tree": tree} if tree else {}))
+        options = as_flags(flags | ({"tree": tree} if tree else {}) | {"friend": friends})
         lines.append(f"zvertex find {files} -o {'found_' * (output in paths)}{output} {options}")
     return Command("\n".join(lines), document)
 
