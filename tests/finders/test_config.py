@@ -101,3 +101,14 @@ def test_a_version_that_an_editor_has_respelt(version):
     methods = '{"fsmw": {"power": 2}}'
     Path("s.json").write_text(f'{{"format_version": {version}, "methods": {methods}}}')
     assert zvertex.Config.load("s.json").settings("fsmw")["power"] == 2
+
+
+def test_it_prints_only_what_differs_from_the_defaults():
+    coefficients = dict.fromkeys(zvertex.Config().settings("adaptive")["coefficients"], 1.0)
+    methods = {"fsmw": {"fraction": 0.2}, "adaptive": {"coefficients": coefficients}, "mean": {}}
+    assert repr(zvertex.Config(methods, {"adaptive": {}})).splitlines() == [
+        "Config:",
+        "  fsmw: fraction=0.2",
+        "  adaptive (tuned): coefficients=...",
+        "  mean: defaults",
+    ]

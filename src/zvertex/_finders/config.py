@@ -42,6 +42,22 @@ class Config:
 
             object.__setattr__(self, "calibration", checked(self.calibration))
 
+    def __repr__(self) -> str:
+        """A line for each method, with the settings that differ from its defaults."""
+        lines = []
+        for name, settings in self.methods.items():
+            usual = method_named(name).complete({})
+            changed = [
+                f"{key}={'...' if isinstance(value, Mapping | list) else repr(value)}"
+                for key, value in settings.items()
+                if value != usual[key]
+            ]
+            lines.append(
+                f"{name}{' (tuned)' * (name in self.tuning)}: {', '.join(changed) or 'defaults'}"
+            )
+        lines += ["a calibration of the beam and the tracks' errors"] * bool(self.calibration)
+        return "\n  ".join(["Config:", *lines]) if lines else "Config()"
+
     def settings(self, method: str) -> dict[str, Any]:
         """A copy of all of a method's settings; its defaults if it has no entry."""
         return method_named(method).complete(self.methods.get(method, {}))
