@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from zvertex._arrays.lists import Column, Lists
 from zvertex._arrays.quantities import ESSENTIAL, FOR_THE_BEAM
 from zvertex._arrays.tracks import Tracks
+from zvertex._arrays.units import LENGTH_UNITS, scale_of, unit_named
 from zvertex._types import Array, Doubles, Offsets
 
 
@@ -30,7 +33,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class Origin:
-    """The units that a file was read in. Arrays are mm, GeV and ns, and have no options."""
+    """The units that an input was read in. Arrays have no other options."""
 
     is_file: bool = False
     length_unit: str = "mm"
@@ -39,6 +42,26 @@ class Origin:
     length_is_known: bool = False
     has_fitted_beam: bool = False  # the beam that its events come with is from a sample of them
     time_unit: str = "ns"
+
+    @staticmethod
+    def of_arrays(length_unit: object, momentum_unit: object, time_unit: object) -> "Origin":
+        """None stands for our own unit."""
+        if (length_unit, momentum_unit, time_unit) == ("mm", "GeV", "ns"):
+            return ARRAYS
+        length = unit_named("length_unit", length_unit or "mm")
+        momentum = unit_named("momentum_unit", momentum_unit or "GeV")
+        time = unit_named("time_unit", time_unit or "ns")
+        return Origin(False, length, momentum, LENGTH_UNITS[length], time_unit=time)
+
+    def scale(self, quantity: str) -> float:
+        return scale_of(quantity, self.length_unit, self.momentum_unit, self.time_unit)
+
+    def converted(self, tracks: Tracks) -> Tracks:
+        """To our units, in float64 as when a file is read."""
+        scales = {name: scale for name in tracks.columns if (scale := self.scale(name)) != 1}
+        with np.errstate(over="ignore"):
+            new = {k: np.multiply(tracks.columns[k], v, dtype=float) for k, v in scales.items()}
+        return Tracks(tracks.offsets, **tracks.columns | new)
 
 
 ARRAYS = Origin()

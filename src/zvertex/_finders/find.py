@@ -7,7 +7,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from zvertex._arrays.events import ARRAYS
+from zvertex._arrays.events import ARRAYS, Origin
 from zvertex._arrays.lazy import any_lazy, call_lazily
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.quantities import BEAM_LINE, ESSENTIAL
@@ -51,6 +51,9 @@ def find(
     by: Any = None,
     method: str = DEFAULT_METHOD,
     config: ConfigLike = None,
+    length_unit: str = "mm",
+    momentum_unit: str = "GeV",
+    time_unit: str = "ns",
     candidates: bool = False,
     association: bool = False,
     impact_parameters: bool = False,
@@ -73,6 +76,9 @@ def find(
     `origin_x` and `origin_y` are the point that d0 is measured from, and only shift x and y.
 
     The other track keywords, the hint and `impact_parameters` are for multivertex; see `find_all`.
+
+    `length_unit` ("mm", "cm", "m" or "um"), `momentum_unit` ("GeV", "MeV" or "TeV") and `time_unit`
+    ("ns", "ps", "s" or "mm") are those of all the inputs. Results are always in mm, GeV and ns.
 
     `config` is a `Config`, the path of a settings file, or a mapping like
     `{"fsmw": {"fraction": 0.2}}`. If `calibrate` made it by run, give each event's run as `by`.
@@ -108,6 +114,9 @@ def find_all(
     origin_y: Any = None,
     by: Any = None,
     config: ConfigLike = None,
+    length_unit: str = "mm",
+    momentum_unit: str = "GeV",
+    time_unit: str = "ns",
     impact_parameters: bool = False,
     threads: int = 1,
 ) -> Any:
@@ -118,6 +127,7 @@ def find_all(
     track from (X, Y) has d0 = Y cos(phi) - X sin(phi). `beam_x` and `beam_y` are the beam's place
     in that frame. `hint_z` and `hint_z_err` are an outside estimate of the signal's z, such as
     photon pointing; NaN means none. Those four are one number, or one for each event.
+    The keywords for units are those of `find`.
 
     Each record has the signal's columns as `find` gives them, with `x`, `y` and `n_vertices`.
     `vertices` lists every vertex, the signal first, with `x`, `y`, `z`, `z_err`, `n_tracks`,
@@ -145,12 +155,16 @@ def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], t
     for name in BEAM_LINE:  # the default, which need not be spread over the events
         if type(arrays[name]) is float and arrays[name] == 0:
             arrays[name] = None
-    return _find(finder, extras, threads, **arrays)
+    units = given.get("length_unit", "mm"), given.get("momentum_unit", "GeV")
+    origin = Origin.of_arrays(*units, given.get("time_unit", "ns"))
+    return _find(finder, extras, threads, origin, **arrays)
 
 
-def _find(finder: Finder, extras: Collection[str], threads: int, **arrays: Any) -> Any:
+def _find(
+    finder: Finder, extras: Collection[str], threads: int, origin: Origin, **arrays: Any
+) -> Any:
     if any_lazy(arrays.values()):
-        return call_lazily(partial(_find, finder, extras, threads), arrays)
+        return call_lazily(partial(_find, finder, extras, threads, origin), arrays)
     try:
         tracks, is_single = tracks_of(**arrays)
     except DataError as error:  # what only the beam needs does not stop the method
@@ -159,35 +173,36 @@ def _find(finder: Finder, extras: Collection[str], threads: int, **arrays: Any) 
             [Problem("unused beam", f"The beam is taken to be on the axis: {error}")]
         )
     refuse_negative("pT", tracks.offsets, tracks.pt)
+    tracks = tracks if origin is ARRAYS else origin.converted(tracks)
     columns = finder(tracks, threads, extras)
     site = calling_site()
     if is_single and (problem := long_table(arrays["z"], tracks)):
         site.say([problem])
     if len(tracks) and (examined := site.worth_a_look(tracks)):
         with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
-            site.say(_problems(finder, examined, columns if examined is tracks else None))
+            site.say(_problems(finder, examined, origin, columns if examined is tracks else None))
             # This check costs more than a small call, and its answer does not change.
             if not site.said and (site.n_calls == 1 or examined is not tracks):
-                site.say(finder.scatter_problems(examined, ARRAYS))
+                site.say(finder.scatter_problems(examined, origin))
     elif not site.said & BEAM_TOPICS and columns["beam_source"].any():
-        site.say(finder.problems(tracks, ARRAYS, columns["beam_source"]))
+        site.say(finder.problems(tracks, origin, columns["beam_source"]))
     vertices = ak.Array(_records(columns))
     return vertices[0] if is_single else vertices
 
 
-def _problems(finder: Finder, tracks: Tracks, found: Columns | None) -> list[Any]:
+def _problems(finder: Finder, tracks: Tracks, origin: Origin, found: Columns | None) -> list[Any]:
     sources = None if found is None else found["beam_source"]
     problems = [
-        *track_problems(TrackSummary(tracks), ARRAYS),
-        *finder.problems(tracks, ARRAYS, sources),
+        *track_problems(TrackSummary(tracks), origin),
+        *finder.problems(tracks, origin, sources),
     ]
     if found is None:
         return problems
     n_found = len(tracks) - int(np.count_nonzero(found["status"]))
     return [
         *problems,
-        found_at_a_sentinel(found["z"], tracks, ARRAYS),
-        too_few_found(n_found, len(tracks), ARRAYS),
+        found_at_a_sentinel(found["z"], tracks, origin),
+        too_few_found(n_found, len(tracks), origin),
     ]
 
 

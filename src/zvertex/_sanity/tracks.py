@@ -105,7 +105,7 @@ def _momentum(summary: TrackSummary, origin: Origin) -> Problem | None:
     return Problem(
         "pT",
         f"pT, read as {origin.momentum_unit}, has a median of {summary.pt:.3g} GeV and looks like "
-        f"{likely}. {'Check --momentum-unit' if origin.is_file else 'Convert it to GeV'}.",
+        f"{likely}. {'Check --momentum-unit' if origin.is_file else 'Check momentum_unit'}.",
     )
 
 
@@ -121,7 +121,7 @@ def _length(summary: TrackSummary, origin: Origin) -> Problem | None:
     if not is_small and spread <= _WIDEST_SPREAD * (1 if n_events >= 3 else 10):
         return None
     likely = "cm or m" if is_small and origin.length_unit == "mm" else "another unit"
-    remedy = "Set or confirm --length-unit" if origin.is_file else "Convert all lengths to mm"
+    remedy = "Set or confirm --length-unit" if origin.is_file else "Check length_unit"
     return Problem(
         "z",
         f"z, read as {origin.length_unit}, spreads over {spread:.3g} mm where the LHC's beam spot "

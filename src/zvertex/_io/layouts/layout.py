@@ -5,13 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from zvertex._arrays.quantities import QUANTITIES
-
-LENGTH_UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 1e-3}
-MOMENTUM_UNITS = {"GeV": 1.0, "MeV": 1e-3, "TeV": 1000.0}
-# A length stands for the time that light takes over it, as in ACTS.
-TIME_UNITS = {"ns": 1.0, "ps": 1e-3, "s": 1e9, "mm": 1 / 299.792458}
-
 # By quantity, or "cut", or "own_vertex" for the experiment's answer, which inspect offers as a
 # reference. Of several choices, the first whose branches the tree has is used.
 Choices = Mapping[str, str | tuple[str, ...]]
@@ -49,16 +42,6 @@ class Layout:
 
     def options_for(self, name: str, collection: str = "") -> list[str]:
         return spelt_out(self.choices, name, collection)
-
-
-def scale_of(quantity: str, length_unit: str, momentum_unit: str, time_unit: str) -> float:
-    """From a quantity in these units to ours."""
-    length, momentum, time = QUANTITIES[quantity].unit.value
-    return float(
-        LENGTH_UNITS[length_unit] ** length
-        * MOMENTUM_UNITS[momentum_unit] ** momentum
-        * TIME_UNITS[time_unit] ** time
-    )
 
 
 def spelt_out(choices: Choices, name: str, collection: str) -> list[str]:

@@ -2,16 +2,16 @@
 
 import os
 import shlex
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 from zvertex._arrays.quantities import QUANTITIES, flag_of
+from zvertex._arrays.units import UNITS, unit_named
 from zvertex._base import checks
 from zvertex._base.errors import UsageError
 from zvertex._io.layouts.known import LAYOUTS
-from zvertex._io.layouts.layout import LENGTH_UNITS, MOMENTUM_UNITS, TIME_UNITS
 from zvertex._io.layouts.own import read_layout
 
 # Each input option with the placeholder and the help text of its flag.
@@ -25,12 +25,6 @@ INPUT_OPTIONS = {
     "length_unit": ("UNIT", "of the file: mm, cm, m or um"),
     "momentum_unit": ("UNIT", "of the file: GeV, MeV or TeV"),
     "time_unit": ("UNIT", "of the file: ns, ps, s, or mm for the speed of light times t"),
-}
-_SPELT: dict[str, Collection[str]] = {
-    "layout": LAYOUTS,
-    "length_unit": LENGTH_UNITS,
-    "momentum_unit": MOMENTUM_UNITS,
-    "time_unit": TIME_UNITS,
 }
 
 
@@ -104,12 +98,9 @@ def _checked(name: str, value: Any) -> str:
     if not isinstance(value, str):
         wanted = "text or a number" if may_be_number else "text"
         raise UsageError(f"{name} must be {wanted}, not {type(value).__name__}.")
-    if name not in _SPELT:
-        return value
-    # Any case will do, and a micro sign for "u".
-    spelt = {key.lower(): key for key in _SPELT[name]}
-    value = spelt.get(value.lower().replace("µ", "u").replace("μ", "u"), value)
-    return checks.choice(name.replace("_", " "), value, _SPELT[name])
+    if name == "layout":
+        return checks.choice(name, value.lower() if value.lower() in LAYOUTS else value, LAYOUTS)
+    return unit_named(name, value) if name in UNITS else value
 
 
 def as_flags(options: Mapping[str, str | Sequence[str]]) -> str:

@@ -6,13 +6,14 @@ from typing import Any
 
 from zvertex._arrays.events import Needs, Origin
 from zvertex._arrays.quantities import ESSENTIAL, QUANTITIES, Per, names_per
+from zvertex._arrays.units import scale_of
 from zvertex._base.errors import DataError
 from zvertex._io.expressions.resolve import expression
 from zvertex._io.files.joins.chain import are_numbered
 from zvertex._io.files.joins.joined import JoinedFile
 from zvertex._io.files.trees import Tree
 from zvertex._io.layouts.known import LAYOUTS
-from zvertex._io.layouts.layout import Layout, scale_of
+from zvertex._io.layouts.layout import Layout
 from zvertex._io.layouts.matching import ChoiceError, Match, match, refined
 from zvertex._io.layouts.refusals import unrecognised
 from zvertex._io.layouts.request import Request, as_flags

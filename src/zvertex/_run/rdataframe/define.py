@@ -22,8 +22,6 @@ from zvertex._finders.finder import Finder, unused_problems
 from zvertex._finders.method import IMPACT_PARAMETERS, OPTIONAL_COLUMNS
 from zvertex._finders.one_event import row_of
 from zvertex._finders.registry import DEFAULT_METHOD
-from zvertex._io.layouts.layout import LENGTH_UNITS, scale_of
-from zvertex._io.layouts.request import Request
 from zvertex._run.rdataframe.native import OutputColumns, function_of, outputs_of
 from zvertex._run.rdataframe.sanity import watch
 
@@ -149,7 +147,7 @@ def define(
     extras += ["vertices", "track_vertex"] if all_vertices else []
     extras += IMPACT_PARAMETERS if impact_parameters else ()
     finder.check_extras(extras)
-    origin = _origin(length_unit=length_unit, momentum_unit=momentum_unit, time_unit=time_unit)
+    origin = Origin.of_arrays(length_unit, momentum_unit, time_unit)
     frame = _as_node(frame)
     given = {
         name: _checked(frame, name, arguments[name])
@@ -185,14 +183,6 @@ def define(
     return frame
 
 
-def _origin(**given: str) -> Origin:
-    units = Request.of(given)
-    length, momentum = units.get("length_unit") or "mm", units.get("momentum_unit") or "GeV"
-    return Origin(
-        False, length, momentum, LENGTH_UNITS[length], time_unit=units.get("time_unit") or "ns"
-    )
-
-
 def _checked(frame: Any, quantity: str, value: object) -> InputColumn | float:
     if QUANTITIES[quantity].per is Per.EVENT and isinstance(value, Real):
         return float(value)
@@ -206,7 +196,7 @@ def _plan(
     plan.prefix, plan.nNumbers, plan.nLists = prefix, outputs.n_numbers, outputs.n_lists
     for name in FOR_FINDERS:
         source = used.get(name)
-        scale = scale_of(name, origin.length_unit, origin.momentum_unit, origin.time_unit)
+        scale = origin.scale(name)
         plan.lengths.push_back(int(QUANTITIES[name].per is Per.EVENT))
         plan.constants.push_back(source * scale if isinstance(source, float) else math.nan)
         if isinstance(source, InputColumn):

@@ -19,8 +19,6 @@ from zvertex._finders.finder import Finder
 from zvertex._finders.one_event import row_of
 from zvertex._sanity.tracks import TrackSummary, track_problems
 
-_OPTIONS = {"z": "length_unit", "pT": "momentum_unit"}  # by the topic that each may mend
-
 
 @dataclass(frozen=True)
 class _Watch:
@@ -59,9 +57,8 @@ def _look(watched: _Watch) -> None:
     with np.errstate(all="ignore"):
         problems = track_problems(TrackSummary(tracks), watched.origin)
         problems += finder.problems(tracks, watched.origin)
-    for topic, text in problems:
-        remedy = f" Or give define the right {_OPTIONS[topic]}." if topic in _OPTIONS else ""
-        warnings.warn_explicit(text + remedy, ZvertexWarning, *watched.place, watched.module)
+    for _, text in problems:
+        warnings.warn_explicit(text, ZvertexWarning, *watched.place, watched.module)
 
 
 def _address(function: Any) -> int | None:
