@@ -17,7 +17,7 @@ from zvertex._evaluate.scores.classes import TrackScores, VertexClasses
 from zvertex._evaluate.scores.signal import Difference, Scores
 from zvertex._evaluate.scores.times import TimeScores
 from zvertex._evaluate.scores.vertices import VertexScores
-from zvertex._finders.one_event import Vertex
+from zvertex._finders.one_event import AllVertices, Vertex
 from zvertex._finders.registry import all_methods
 from zvertex._run.find_files import FindSummary
 from zvertex._run.options import Options
@@ -46,7 +46,7 @@ def public_surface():
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
     scores = Agreement, ListAgreement, Summary, TimeScores, TrackScores, VertexClasses
     scores += Beam, Calibration, Resolution
-    for result in (*scores, FindSummary, Scores, Difference, VertexScores, Vertex):
+    for result in (*scores, FindSummary, Scores, Difference, VertexScores, AllVertices, Vertex):
         yield from describe(f"result {result.__name__}", result)
     yield from (f"option {name}" for name in Options.__annotations__)
     yield from (f"study {name}" for name in zvertex.studies.NAMES)

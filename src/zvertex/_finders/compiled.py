@@ -4,42 +4,64 @@ import ctypes
 import functools
 import json
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, Literal, cast, overload
 
 import numpy as np
 from numba import literal_unroll
 
 from zvertex._arrays.cpp import viewed
 from zvertex._arrays.events import ARRAYS
+from zvertex._arrays.lists import Lists
 from zvertex._arrays.quantities import ESSENTIAL, FOR_FINDERS, Per, names_per
 from zvertex._arrays.tracks import Tracks, joined_tracks
 from zvertex._base.errors import DataError, UsageError
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder
-from zvertex._finders.one_event import ROWS, EventTable, Vertex, column
+from zvertex._finders.method import IMPACT_PARAMETERS
+from zvertex._finders.one_event import ROWS, AllVertices, EventTable, Vertex, column
 from zvertex._finders.registry import DEFAULT_METHOD
 from zvertex._jit import allocating_step, by_address, can_raise, dispatcher, step
 from zvertex._kernels.events import first_negative
 from zvertex._sanity.calls import CallSite
 from zvertex._sanity.tracks import ENOUGH_EVENTS
+from zvertex._types import Doubles
 
 _N_ROWS, _N_TRACK_ROWS = len(FOR_FINDERS), len(names_per(Per.TRACK))
 
 
+@overload
 def compile_finder(
-    method: str = DEFAULT_METHOD, config: ConfigLike = None
-) -> Callable[..., Vertex]:
+    method: str = ..., config: ConfigLike = ..., *, all_vertices: Literal[False] = ...
+) -> Callable[..., Vertex]: ...
+@overload
+def compile_finder(
+    method: str = ..., config: ConfigLike = ..., *, all_vertices: Literal[True]
+) -> Callable[..., AllVertices]: ...
+def compile_finder(
+    method: str = DEFAULT_METHOD, config: ConfigLike = None, *, all_vertices: bool = False
+) -> Callable[..., Any]:
     """A function `(z, pt, z_err=None, ...)` of one event, for event loops. Make it outside them.
 
     It takes the quantities of `find`: `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0`, `charge`, `t`,
     `t_err`, `path_length` and `exclude` of the tracks, and `hint_z`, `hint_z_err`, `beam_x`,
-    `beam_y`, `beam_slope_x` and `beam_slope_y`.
+    `beam_y`, `beam_slope_x`, `beam_slope_y`, `origin_x` and `origin_y`.
 
     It returns a named tuple of `z`, `z_err` and `confidence`, the last two NaN if the method has
     none. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
     and from Python on numpy arrays or PyROOT's vectors, where it costs far less than `find`.
+
+    With `all_vertices`, which takes the method multivertex, the tuple also has `vertices` and
+    `track_vertex` as `find_all` gives them: a numpy array of records, and one of indices.
+
+    >>> import numpy as np
+    >>> find_all = compile_finder("multivertex", all_vertices=True)
+    >>> found = find_all(np.array([3.0, 3.01, 2.99, 3.0]), np.array([9.0, 5.0, 3.0, 2.0]))
+    >>> found.vertices["z"].round(1).tolist(), found.track_vertex.tolist()
+    ([3.0], [0, 0, 0, 0])
     """
-    function, watch = _compiled(json.dumps(Finder.of(method, config).as_config()), method)
+    finder = Finder.of(method, config)
+    finder.check_extras(["vertices"] * bool(all_vertices))
+    function, watch = _compiled(json.dumps(finder.as_config()), method, bool(all_vertices))
     watch.begin()
     return function
 
@@ -96,11 +118,45 @@ def _put_number(event: EventTable, row: int, value: Any) -> None:
         event.table[row, 0] = value
 
 
+@step
+def _signal_alone(vertex: Vertex, _lists: Doubles, _n_vertices: int) -> Vertex:
+    return vertex
+
+
+def _with_all_vertices(finder: Finder) -> tuple[Callable[..., Any], int]:
+    """The step that makes the result from a method's lists, and how many of those it fills."""
+    nothing = Tracks(np.zeros(1, np.int64), np.empty(0), np.empty(0))
+    found = finder(nothing, 1, [e for e in finder.entry.extras if e not in IMPACT_PARAMETERS])
+    kinds = {name: v.values.dtype.kind for name, v in found.items() if isinstance(v, Lists)}
+    fields = [name for name in kinds if name.startswith("vertices.")]
+    # Every field has eight bytes, so that the records can be filled as a table.
+    record = np.dtype([(name.partition(".")[2], f"{kinds[name]}8") for name in fields])
+    rows, owners = tuple(map(list(kinds).index, fields)), list(kinds).index("track_vertex")
+    is_count = tuple(kinds[name] == "i" for name in fields)
+
+    def result(vertex: Vertex, lists: Doubles, n_vertices: int) -> AllVertices:
+        vertices = np.empty(n_vertices, record)
+        reals, counts = vertices.view(np.float64), vertices.view(np.int64)
+        for at in range(len(reals)):
+            k, field = divmod(at, len(rows))
+            if is_count[field]:
+                counts[at] = int(lists[rows[field], k])
+            else:
+                reals[at] = lists[rows[field], k]
+        track_vertex = lists[owners].astype(np.int32)
+        return AllVertices(vertex.z, vertex.z_err, vertex.confidence, vertices, track_vertex)
+
+    return allocating_step(result), len(kinds)
+
+
 @functools.lru_cache(maxsize=64)
-def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _BeamWatch]:
+def _compiled(
+    config_text: str, method: str, all_vertices: bool
+) -> tuple[Callable[..., Any], _BeamWatch]:
     config = json.loads(config_text)
     finder = Finder.of(method, config)
     plain, on_beam = (allocating_step(finder.for_one_event(beam)) for beam in (False, True))
+    result_of, n_lists = _with_all_vertices(finder) if all_vertices else (_signal_alone, 0)
     is_read = tuple(name in (*ESSENTIAL, *finder.reads) for name in FOR_FINDERS)
     names, watch = finder.numbers, _BeamWatch(finder)
     wanted, show, find_negative = watch.wanted, watch.show, by_address(first_negative)
@@ -151,15 +207,27 @@ def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _Be
         path_length: Any = None,
         exclude: Any = None,
         by: Any = None,
-    ) -> Vertex:
+        origin_x: Any = None,
+        origin_y: Any = None,
+    ) -> Any:
         if exclude is not None and not is_read[ROWS.exclude] and can_raise():
             raise UsageError("This method ignores exclude. Use one that fits all vertices.")
-        # In the order of the table of quantities. No result here depends on the origin.
+        # In the order of the table of quantities.
         event = table_of(
             (z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length, exclude),
-            (hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, None, None, by),
+            (
+                hint_z,
+                hint_z_err,
+                beam_x,
+                beam_y,
+                beam_slope_x,
+                beam_slope_y,
+                origin_x,
+                origin_y,
+                by,
+            ),
         )
-        numbers, no_lists = np.empty(n_numbers), np.empty((0, 0))
+        numbers, lists = np.empty(n_numbers), np.empty((n_lists, event.offsets[1]))
         numbers[-1] = np.nan
         # numba drops the other branch, so that the beam's kernels are compiled only for a beam.
         if (
@@ -168,14 +236,17 @@ def _compiled(config_text: str, method: str) -> tuple[Callable[..., Vertex], _Be
             and beam_y is None
             and beam_slope_x is None
             and beam_slope_y is None
+            and origin_x is None
+            and origin_y is None
         ):
-            plain(event, numbers, no_lists)
+            n_vertices = plain(event, numbers, lists)
         else:
-            on_beam(event, numbers, no_lists)
+            n_vertices = on_beam(event, numbers, lists)
         is_shown = wanted[0] > 0 or (wanted[1] > 0 and numbers[source] != 0)
         if is_shown and event.offsets[1] and (event.lengths[ROWS.phi] or numbers[source]):
             show(event.table.ctypes.data, event.table.shape[1], event.lengths.ctypes.data)
-        return Vertex(numbers[places[0]], numbers[places[1]], numbers[places[2]])
+        vertex = Vertex(numbers[places[0]], numbers[places[1]], numbers[places[2]])
+        return result_of(vertex, lists, n_vertices)
 
-    compiled = dispatcher(find_vertex, viewed, (compile_finder, (method, config)))
-    return cast(Callable[..., Vertex], compiled), watch
+    again = functools.partial(compile_finder, all_vertices=all_vertices), (method, config)
+    return cast(Callable[..., Any], dispatcher(find_vertex, viewed, again)), watch

@@ -15,13 +15,21 @@ import numpy as np
 
 from zvertex._arrays.quantities import FOR_FINDERS
 from zvertex._jit import allocating_step, read_only, whole
-from zvertex._types import Doubles, Offsets
+from zvertex._types import Array, Doubles, Offsets
 
 
 class Vertex(NamedTuple):
     z: float
     z_err: float
     confidence: float
+
+
+class AllVertices(NamedTuple):
+    z: float
+    z_err: float
+    confidence: float
+    vertices: Array
+    track_vertex: Array
 
 
 class EventTable(NamedTuple):
