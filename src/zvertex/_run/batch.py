@@ -186,8 +186,8 @@ class Batch:
                 listed = ", ".join(map(str, jobs)) if len(jobs) < 6 else f"{jobs[0]} to {jobs[-1]}"
                 warn(
                     f"{source.name} is skipped here, but other jobs ({listed}) keep their parts of "
-                    "it if those are sound. To leave it out whole, drop the rows with its "
-                    "file_index, or run all jobs again without it."
+                    "it if those are sound. To leave it out whole, join the jobs with "
+                    "zvertex merge, or run them all again without it."
                 )
             first += n_events
 
