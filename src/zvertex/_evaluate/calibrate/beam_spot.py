@@ -13,7 +13,7 @@ from zvertex._arrays.events import Events
 from zvertex._arrays.quantities import BEAM_LINE
 from zvertex._arrays.samples import as_floats
 from zvertex._arrays.tracks import Tracks
-from zvertex._evaluate.calibrate.sample import usable
+from zvertex._evaluate.calibrate.sample import Samples, usable
 from zvertex._finders import beam
 from zvertex._finders.beam_sanity import shift_in_z
 from zvertex._finders.calibration import TrackCalibration
@@ -48,21 +48,25 @@ _LEAST_LENGTH = 0.05  # mm
 _USUAL_ERROR = 0.2  # mm, if too few events have shown the tracks' errors
 
 
-def first_guesses(sample: Tracks, values: Doubles) -> Doubles:
-    """For each of the `values` of `by`, by which the sample is sorted."""
+def first_guesses(samples: Samples, values: Doubles) -> Doubles:
+    """For each of the `values` of `by`."""
+    sample, every = samples.of_each_beam.tracks, samples.of_all.tracks
     guesses = np.zeros((len(values), N_PARAMETERS))
-    about_given = moved(sample, guesses[:1], np.zeros(len(sample), int))
+    from_z = "d0" not in sample.columns and {"phi", "eta"} <= sample.columns.keys()
+    if from_z:  # which takes many events, so all beams start from their common shift
+        shift = shift_in_z(moved(every, guesses, np.zeros(len(every), int)))
+        guesses[:, POSITION] = 0 if shift is None else shift
+    about_common = moved(sample, guesses, np.zeros(len(sample), int))
     edges = np.append(np.searchsorted(sample.columns["by"], values), len(sample))
     guesses[:, WIDTHS2] = beam.BEAM_WIDTH**2
     for guess, first, stop in zip(guesses, edges, edges[1:], strict=False):
-        tracks = about_given.take(slice(first, stop))
+        tracks = about_common.take(slice(first, stop))
         guess[Z] = np.median(tracks.z)
-        # Few vertices can lie close by chance, and later ones would then be cut away.
         guess[LENGTH2] = max(np.var(tracks.z), _LEAST_LENGTH**2)
         if "phi" in tracks.columns and "d0" in tracks.columns:
             guess[LINE] = _line_through(tracks)
-        elif {"phi", "eta"} <= tracks.columns.keys() and (shift := shift_in_z(tracks)) is not None:
-            guess[POSITION] = shift
+        elif from_z and (shift := shift_in_z(tracks)) is not None:
+            guess[POSITION] += shift
     return guesses
 
 

@@ -70,11 +70,8 @@ def calibrate(source: Any, *, config: ConfigLike = None, **options: Unpack[Optio
     with open_batch(source, needs, options) as batch, np.errstate(all="ignore"):
         samples = _without_doubtful_d0(_sampled(batch), batch, said)
         values = np.unique(samples.of_each_beam.tracks.columns["by"])
-        guesses = beam_spot.first_guesses(samples.of_each_beam.tracks, values)
         sample = samples.of_all.tracks
-        errors = _track_errors(sample, values, guesses, said)
-        guesses[:, WIDTHS2] = errors.width2
-        spots = _spots(batch, sample, errors, values, guesses)
+        spots, errors = _beams_and_errors(batch, samples, values, said)
     width = _common_width(spots)
     stored = _rounded(
         {"by": by, "beams": _beams(spots, values, by), "beam_width": width, **errors.curves}
@@ -130,37 +127,41 @@ def _without_doubtful_d0(samples: Samples, batch: Batch, said: list[str]) -> Sam
     return Samples(of_all, of_each, samples.n_usable)
 
 
-def _track_errors(
-    sample: Tracks, values: Doubles, guesses: Doubles, said: list[str]
-) -> TrackErrors:
+def _track_errors(sample: Tracks, values: Doubles, guesses: Doubles) -> tuple[TrackErrors, bool]:
+    """And whether the beam moves within a value of `by`, which would pass for their errors."""
     step = step_of(sample.z)
     tracks = beam_spot.moved(sample, guesses, np.searchsorted(values, sample.columns["by"]))
     usual = np.median(guesses, axis=0)
     usual[LINE] = 0
     errors = fit_track_errors(tracks, usual, step)
     if "eta" not in tracks.columns or "d0_err" not in errors.curves:
-        return errors
+        return errors, False
     width = max(math.sqrt(errors.width2), BEAM_WIDTH)
     applied = calibration.TrackCalibration(errors.curves).applied
     sources = on_beam(applied(first_tracks(tracks, _TRACKS_FOR_CHECKS)), width).sources
     if np.mean(sources == FITTED) < _OFTEN:
-        return errors
-    said.append(notes.MOVES)  # which would pass for the tracks' errors
-    return fit_track_errors(on_beam(tracks, width).tracks, usual, step)
+        return errors, False
+    return fit_track_errors(on_beam(tracks, width).tracks, usual, step), True
 
 
-def _spots(
-    batch: Batch, sample: Tracks, errors: TrackErrors, values: Doubles, guesses: Doubles
-) -> Spots:
+def _beams_and_errors(
+    batch: Batch, samples: Samples, values: Doubles, said: list[str]
+) -> tuple[Spots, TrackErrors]:
+    """Each needs the other, but the first guess of the beams is mostly good enough for one pass."""
+    sample, guesses = samples.of_all.tracks, beam_spot.first_guesses(samples, values)
     names = tuple(k for k in ("z", "pt", "z_err", *FOR_THE_BEAM) if k in sample.columns)
-    known = calibration.TrackCalibration(errors.curves)
-    for _ in range(_MOST_PASSES):
+    for turn in range(_MOST_PASSES):
+        errors, moves = _track_errors(sample, values, guesses)
+        if not turn:
+            guesses[:, WIDTHS2] = errors.width2
+        known = calibration.TrackCalibration(errors.curves)
         job = SpotJob(names, known, tuple(values.tolist()), tuple(map(tuple, guesses.tolist())))
         spots = beam_spot.measured(batch.results(job), guesses)
         if spots.settled(guesses):
             break
         guesses = spots.as_guesses(guesses)
-    return spots
+    said += [notes.MOVES] * moves
+    return spots, errors
 
 
 def _root(square: float, error: float) -> tuple[float, float]:
@@ -214,14 +215,15 @@ def _vertex_errors(
         placed = placed or finder.on_beam(sample)
         splits = split_vertices(method, own, placed.tracks)
         width, error = vertex_errors.pull_width(splits)
-        scale, width = own["error_scale"], width if width > 0 else math.nan
+        width = width if width > 0 else math.nan
+        scale = own["error_scale"] * vertex_errors.unseen_by_halves(method, own, placed.tracks, width)
         record = {"error_scale": scale * width, "error_scale_err": scale * error}
         record["resolutions"] = vertex_errors.resolutions(splits, width if width > 0 else 1.0)
         if "n_vertices" in method.columns:
             found = method.run(first_tracks(placed.tracks, 2 * _TRACKS_FOR_CHECKS), own)
             record["n_vertices"] = np.bincount(found["n_vertices"]).tolist()
         records[method.name] = record = _rounded(record)
-        settings[method.name] = own | {"error_scale": record["error_scale"] or scale}
+        settings[method.name] = own | {"error_scale": record["error_scale"] or own["error_scale"]}
     return records
 
 
