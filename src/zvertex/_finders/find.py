@@ -182,8 +182,8 @@ def _find(
         with np.errstate(all="ignore"):  # sentinels may be as large as a float can be
             site.say(_problems(finder, examined, origin, columns if examined is tracks else None))
             # This check costs more than a small call, and its answer does not change.
-            if not site.said and (site.n_calls == 1 or examined is not tracks):
-                site.say(finder.scatter_problems(examined, origin))
+            if site.n_calls == 1 or examined is not tracks:
+                site.say(finder.scatter_problems(examined, origin, site.said))
     elif not site.said & BEAM_TOPICS and columns["beam_source"].any():
         site.say(finder.problems(tracks, origin, columns["beam_source"]))
     vertices = ak.Array(_records(columns))

@@ -151,9 +151,15 @@ class Finder:
             problems.append(problem)
         return problems + self.entry.problems(placed.tracks, self.settings)
 
-    def scatter_problems(self, tracks: Tracks, origin: Origin) -> list[Problem]:
-        """Whether the tracks scatter as the method takes them to. It costs a few milliseconds."""
-        if "z_err" not in self.entry.reads:
+    def scatter_problems(
+        self, tracks: Tracks, origin: Origin, said: Collection[str]
+    ) -> list[Problem]:
+        """Whether the tracks scatter as the method takes them to. It costs a few milliseconds.
+
+        Some of the topics that were `said` explain any scatter. A beam fitted to d0 does not.
+        """
+        harmless = {"d0", "hint", "hint_z", *["the beam"] * ("d0" in tracks.columns)}
+        if "z_err" not in self.entry.reads or not harmless.issuperset(said):
             return []
         some = tracks.take(slice(0, int(tracks.offsets.searchsorted(_TRACKS_FOR_SCATTER))))
         placed = self.on_beam(some).tracks

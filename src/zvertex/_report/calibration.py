@@ -64,7 +64,7 @@ def _beam(result: Calibration) -> str:
     more = f"The settings file has all {len(beams):,} beams. " * (len(beams) > _MOST_ROWS)
     note = f"{more}x and y are at z = 0. The widths and the length are standard deviations."
     table = html.table(result._beam_table(_MOST_ROWS))
-    return html.grid(plots, "small") + table + html.paragraph(note, "quiet")
+    return html.grid(plots, "small") + f"<small>{table}</small>" + html.paragraph(note, "quiet")
 
 
 def _tracks(result: Calibration) -> str:

@@ -216,7 +216,9 @@ def _vertex_errors(
         splits = split_vertices(method, own, placed.tracks)
         width, error = vertex_errors.pull_width(splits)
         width = width if width > 0 else math.nan
-        scale = own["error_scale"] * vertex_errors.unseen_by_halves(method, own, placed.tracks, width)
+        scale = own["error_scale"] * vertex_errors.unseen_by_halves(
+            method, own, placed.tracks, width
+        )
         record = {"error_scale": scale * width, "error_scale_err": scale * error}
         record["resolutions"] = vertex_errors.resolutions(splits, width if width > 0 else 1.0)
         if "n_vertices" in method.columns:

@@ -21,8 +21,8 @@ def about(
 ) -> list[str]:
     notes, beams, by = [], stored["beams"], stored["by"]
 
-    def too_few(what: str, key: str, unless: str = "") -> None:
-        lacking = [b for b in beams if b[key] is None and (not unless or b[unless] is not None)]
+    def too_few(what: str, key: str, unless: str = "z") -> None:
+        lacking = [b for b in beams if b[key] is None and (key == unless or b[unless] is not None)]
         if lacking and by:
             where = f"{len(lacking):,} of {len(beams):,} values of {by}"
             notes.append(
@@ -46,7 +46,7 @@ def about(
             notes.append("The beam's widths cannot be measured without d0.")
         if "eta" not in given:
             notes.append("The measured beam cannot be used without eta.")
-    too_few(f"centre and length, which take {LEAST_EVENTS}", "z")
+    too_few(f"parameters, which takes {LEAST_EVENTS}", "z")
     if "z_err" not in stored:
         notes.append("Too few tracks share a vertex to show their errors, which stay as they are.")
     if unscaled := [name for name, record in vertices.items() if record["error_scale"] is None]:
