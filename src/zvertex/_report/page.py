@@ -148,6 +148,9 @@ def _tuning(comparison: Comparison) -> str:
                 draw = partial(plot.tuning_curve, comparison.config, method, parameter)
                 figures.append(html.figure(draw, f"Scan of {parameter} for {method}.", (4.0, 2.9)))
     scores = "".join(_tuned_scores(comparison.config, method) for method in comparison._methods)
+    scores = (
+        scores and html.paragraph("These scores are from the sample that tune was given.") + scores
+    )
     if not figures:
         can_ask = comparison.has_truth and not comparison.config.tuning.keys() & {
             *comparison._methods

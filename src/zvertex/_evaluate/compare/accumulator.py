@@ -137,7 +137,8 @@ class Accumulator:
 
     def _add_others(self, part: Result, weights: Doubles) -> None:
         self.labels += part.get("labels", 0)
-        for kind, by_name in (*self.times.items(), *self.shares.items()):
+        kinds: dict[str, Mapping[str, TimeSums | Shares]] = {**self.times, **self.shares}
+        for kind, by_name in kinds.items():
             for name in self._that_have(part, kind):
                 by_name[name].add(part[f"{kind} of {name}"], weights)
         for name in self._that_have(part, "splits"):

@@ -110,7 +110,7 @@ class CompareJob:
         true = TrueTracks.of(events, tracks.z)
         result: Result = {"truth": truth} | ({} if true is None else {"labels": true.tally})
         for name, columns in found.items():
-            own = {key: columns[key] for key in ("z_err", "confidence") if key in columns}
+            own: Result = {key: columns[key] for key in ("z_err", "confidence") if key in columns}
             right = is_right(columns["z"] - truth, self.window)
             if true_t is not None and "t" in columns:
                 times = (each[right] for each in (columns["t"], columns["t_err"], true_t))
@@ -125,7 +125,7 @@ class CompareJob:
         return result
 
     def _paired(self, events: Events, true: TrueVertices, found: dict[str, Columns]) -> Result:
-        result = {"pileup": true.pileup}
+        result: Result = {"pileup": true.pileup}
         result["has_n_tracks"] = np.array(events.lists("true_vertex_n_tracks") is not None)
         for name, columns in found.items():
             if (z := columns.get("vertices.z")) is None or (name == OWN and not self.has_truth):

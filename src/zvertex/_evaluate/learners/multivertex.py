@@ -139,7 +139,7 @@ class Learner(Training):
             start |= changes  # these change the candidates, so find them again
             gathered = again(replace(self, settings=start))
         untuned = ({**self.settings, "window": self.window},) * (N_FOLDS + 1)
-        vetted, kept = self._vetted(tuple(start | each for each in scanned), gathered, again)
+        vetted, kept = self._vetted(tuple({**start, **each} for each in scanned), gathered, again)
         trials = untuned, vetted, _adapted(RANKING, vetted, gathered)
         scored = again(replace(self, trials=trials))
         outcomes = [Outcomes(*each) for each in scored["outcomes"].transpose(1, 2, 0)]
@@ -215,7 +215,7 @@ def _with_odds(trial: Trial, odds: float) -> Trial:
 
 
 def _rights(outcomes: Outcomes, window: float) -> Doubles:
-    return 1.0 * (abs(outcomes.misses) <= window)
+    return np.where(abs(outcomes.misses) <= window, 1.0, 0.0)
 
 
 def _ranks_better(new: Outcomes, old: Outcomes, window: float, weights: Doubles) -> bool:

@@ -149,7 +149,7 @@ def count_signal_tracks(
     signal[event[nearest]] = nearest
     usable = np.isfinite(pt) & (pt > 0)
     is_signal, given = usable & (true.vertex == signal[true.event]), usable & given
-    shares = []
+    shares: list[tuple[Array, Array]] = []
     for weights in (np.ones(len(pt)), pt):
         both, *wholes = (
             np.bincount(true.event[kept], weights[kept], len(truth))
@@ -177,10 +177,9 @@ def _within_reach(z: Lists, z_err: Doubles, true: Lists) -> tuple[Array, Array]:
     listed = np.flatnonzero(np.isfinite(true.values))
     places = _events_of(true)[listed] + 1j * true.values[listed]  # these sort by event, then by z
     order, reach = np.argsort(places), np.nan_to_num(np.minimum(_CMS_ERRORS * z_err, _CMS_DISTANCE))
-    low, high = (
-        np.searchsorted(places[order], _events_of(z) + 1j * (z.values + sign * reach), side)
-        for sign, side in zip((-1, 1), ("right", "left"), strict=True)  # type: ignore[call-overload]
-    )
+    centres = _events_of(z) + 1j * z.values
+    low = np.searchsorted(places[order], centres - 1j * reach, "right")
+    high = np.searchsorted(places[order], centres + 1j * reach, "left")
     counts = np.maximum(high - low, 0)
     found = np.repeat(np.arange(len(counts)), counts)
     partners = listed[order[np.arange(len(found)) + (low + counts - np.cumsum(counts))[found]]]
