@@ -55,7 +55,9 @@ def test_pairing_in_time_needs_true_times_that_fit(events):
         zvertex.compare(ak.without_field(events, "true_vertex_t"), time_window=0.1)
     short = ak.with_field(events, events.true_vertex_t[:, 1:], "true_vertex_t")
     with pytest.raises(zvertex.DataError, match="of true_vertex_t"):
-        zvertex.compare(short, methods=["fsmw"])
+        zvertex.compare(short, methods=["fsmw"], time_window=0.1)
+    with pytest.warns(zvertex.ZvertexWarning, match="true_vertex_t is ignored"):
+        assert not zvertex.compare(short, methods=["fsmw"]).vertex_time_scores
 
 
 def test_the_event_plot_shows_z_against_t():

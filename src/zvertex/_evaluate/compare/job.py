@@ -9,7 +9,14 @@ from zvertex._arrays.events import Events
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.tracks import Tracks
 from zvertex._evaluate.scores.classes import TrueTracks, count_classes, count_signal_tracks
-from zvertex._evaluate.scores.pairing import Match, TrueVertices, length_fault, pair
+from zvertex._evaluate.scores.pairing import (
+    Match,
+    TrueVertices,
+    length_fault,
+    pair,
+    time_problems,
+    timed_list,
+)
 from zvertex._evaluate.scores.signal import is_right
 from zvertex._evaluate.scores.times import time_rows
 from zvertex._evaluate.scores.weights import weight_fault
@@ -50,12 +57,12 @@ class CompareJob:
         kept = np.isfinite(events.truth) if self.has_truth else events.selected
         n_events = len(events)
         events = events if kept is None or kept.all() else events.take(kept)
-        if fault := weight_fault(events) or length_fault(events):
+        if fault := weight_fault(events) or length_fault(events, self.match):
             return fault
         true = TrueVertices.of(events) if self.has_truth else TrueVertices.taken_from_own(events)
         tracks, counts = events.tracks, usable_counts(events.tracks).astype(np.int32)
         placed: dict[float, OnBeam] = {}  # by the beam's width
-        seconds, problems = [], []
+        seconds, problems = [], time_problems(events)
         found: dict[str, Columns] = {}
         result: Result = {}
         for finder in self.finders:
@@ -78,8 +85,9 @@ class CompareJob:
         moved = next(iter(placed.values())).tracks
         if self.has_truth:
             result |= self._against_truth(events, moved, found)
-        if (own := events.lists(OWN)) is not None:
-            found[OWN] = {"vertices.z": own, "vertices.t": events.lists("own_vertex_t")}
+        own, own_t = timed_list(events, OWN)
+        if own is not None:
+            found[OWN] = {"vertices.z": own, "vertices.t": own_t}
         if true is not None:
             result |= self._paired(events, true, found)
         if (weights := events.numbers("weight")) is not None:

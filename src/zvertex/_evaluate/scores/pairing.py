@@ -11,6 +11,7 @@ from zvertex._arrays.samples import offsets_of
 from zvertex._base import checks
 from zvertex._evaluate.scores.bad_truth import fault
 from zvertex._jit import kernel, step
+from zvertex._sanity.problem import Problem
 from zvertex._types import Array, Doubles, Offsets
 
 MATCH = 0.3  # mm
@@ -19,12 +20,7 @@ NEIGHBOUR_EDGES = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 1, 1.5,
 TRUE, PAIRED, FOUND, SPURIOUS = range(4)
 LEAST_TRACKS = 2  # for a true vertex to count towards the efficiency
 
-# Lists that must be as long as the one that they describe.
-_IN_STEP = {
-    "true_vertex_n_tracks": "true_vertex_z",
-    "true_vertex_t": "true_vertex_z",
-    "own_vertex_t": "own_vertex_z",
-}
+_TIMES_OF = {"true_vertex_z": "true_vertex_t", "own_vertex_z": "own_vertex_t"}
 
 
 class Match(NamedTuple):
@@ -54,13 +50,18 @@ class TrueVertices(NamedTuple):
 
     @staticmethod
     def of(events: Events) -> "TrueVertices | None":
-        names = "true_vertex_z", "true_vertex_t", "true_vertex_n_tracks"
-        return _listed(*map(events.lists, names))
+        return _listed(*timed_list(events, "true_vertex_z"), events.lists("true_vertex_n_tracks"))
 
     @staticmethod
     def taken_from_own(events: Events) -> "TrueVertices | None":
         """The experiment's list in their place."""
-        return _listed(events.lists("own_vertex_z"), events.lists("own_vertex_t"), None)
+        return _listed(*timed_list(events, "own_vertex_z"), None)
+
+
+def timed_list(events: Events, name: str) -> tuple[Lists | None, Lists | None]:
+    """The z of a list of vertices, and their t if that fits them."""
+    z, t = events.lists(name), events.lists(_TIMES_OF[name])
+    return z, None if _misfit(events, name, _TIMES_OF[name]) else t
 
 
 def _listed(z: Lists | None, t: Lists | None, n_tracks: Lists | None) -> TrueVertices | None:
@@ -81,20 +82,34 @@ class Pairing(NamedTuple):
     rows: Array  # [found or true, pair]: where the same stand among their lists' values
 
 
-def length_fault(events: Events) -> dict[str, Any] | None:
-    for name, main in _IN_STEP.items():
-        z, other = events.lists(main), events.lists(name)
-        if z is not None and other is not None and (z.counts != other.counts).any():
-            bad = int(np.argmax(z.counts != other.counts))
-            return fault(
-                events,
-                bad,
-                f"has {z.counts[bad]} values of {main} but {other.counts[bad]} of {name}. Take "
-                "both from the same vertices, or leave the second out"
-                + f" with {flag_of(name)} ''" * events.origin.is_file
-                + ".",
-            )
+def length_fault(events: Events, match: Match = _IN_Z) -> dict[str, Any] | None:
+    times = () if match.t is None else _TIMES_OF.items()
+    for names in (("true_vertex_z", "true_vertex_n_tracks"), *times):
+        if misfit := _misfit(events, *names):
+            return fault(events, *misfit)
     return None
+
+
+def time_problems(events: Events) -> list[Problem]:
+    """Times that do not fit their list stop nothing, unless vertices are paired by them."""
+    return [
+        Problem(t, f"{t} is ignored, since entry {events.entries[misfit[0]]} {misfit[1]}")
+        for z, t in _TIMES_OF.items()
+        if (misfit := _misfit(events, z, t))
+    ]
+
+
+def _misfit(events: Events, main: str, name: str) -> tuple[int, str] | None:
+    """The first event in which two lists differ in length, and what to say of it."""
+    z, other = events.lists(main), events.lists(name)
+    if z is None or other is None or not len(bad := np.flatnonzero(z.counts != other.counts)):
+        return None
+    return int(bad[0]), (
+        f"has {z.counts[bad[0]]} values of {main} but {other.counts[bad[0]]} of {name}. Take both "
+        "from the same vertices, or leave the second out"
+        + f" with {flag_of(name)} ''" * events.origin.is_file
+        + "."
+    )
 
 
 def _only(lists: Lists, kept: Array) -> Lists:
