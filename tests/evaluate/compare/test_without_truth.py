@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import uproot
 from collisions import core
-from helpers import flat, write_tree
+from helpers import DATA, flat, write_tree
 from matplotlib.figure import Figure
 
 import zvertex
@@ -97,6 +97,13 @@ def test_the_command_and_its_outputs_never_say_efficiency(toy, cli):
     lists, scores = stored["list_agreement"]["multivertex"], true.vertex_scores["multivertex"]
     assert lists["own_agreement"] == scores.efficiency
     assert lists["agreement"] == 1 - scores.spurious_rate
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_chunk_that_is_cut_away_passes_quietly():
+    options = {"cut": "event > 2", "entries": ":6", "chunk_size": 3, "workers": 1}
+    found = zvertex.compare(DATA / "vbfhinv_mu60.root", methods=["fsmw"], truth="", **options)
+    assert found.events["entry"].tolist() == [3, 4, 5]
 
 
 def test_files_with_and_without_truth_do_not_mix(toy, path, cli):

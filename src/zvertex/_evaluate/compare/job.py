@@ -75,7 +75,7 @@ class CompareJob:
             began = time.thread_time()
             found[method.name] = method.run(moved, finder.settings, 1, extras)
             seconds.append(time.thread_time() - began)
-            if finder is self.finders[0] or "d0" in method.reads:
+            if len(events) and (finder is self.finders[0] or "d0" in method.reads):
                 problems += finder.problems(tracks, events.origin, placed[width].sources)
             if not self.has_truth and "z_err" in method.columns:
                 splits = split_vertices(method, finder.settings, moved)
