@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._jit import at, kernel, step, whole
+from zvertex._jit import at, inlined_step, kernel, step, whole
 from zvertex._kernels.multivertex.event_data import numbered, table_of
 from zvertex._kernels.reductions import longest
 from zvertex._kernels.vertex_fit.least_squares import (
@@ -37,13 +37,16 @@ IMPACT_FIELDS = ("track_d0", "track_dz", "track_d0_err", "track_dz_err")
 _N_ROWS, _N_FIT_ROWS = len(R), len(F)
 _COLD, _WARM, _HOT = 1.0, 16.0, 4.0**7  # from a converged fit, from the finder's, and from a median
 _LEAST_LEVERAGE = 0.002  # a track with less moves the vertex by under that share of its residual
+_TRUST = 5.0  # degrees of freedom that vouch for the stated errors, since χ² of a few says little
+_SAME = 1e-9  # two beam widths that differ by less differ by rounding
 _IN_REACH = 5.0  # z errors: a coarse track weighs in the finder's fit beyond the setting `reach`
 
 
 class _Vertex(NamedTuple):
     fit: Fit
+    covariance: Matrix
     origin: float  # the z that the fit's is measured from
-    z_scale: float  # multiplies the z error
+    z_excess: float  # the finder's variance of z over that from the vertex's own tracks
     has_z: bool
 
 
@@ -155,7 +158,7 @@ def _feels(
     return is_felt
 
 
-@step
+@inlined_step
 def _vertex_of(
     table: Array,
     start: int,
@@ -166,54 +169,69 @@ def _vertex_of(
     settings: FitSettings,
 ) -> _Vertex:
     """The finder's fit stands unless it had other tracks or quite another constraint."""
-    point, z_scale, temperature = Point(found[F.x], found[F.y], 0.0), 1.0, _HOT
+    point, z_excess, temperature = Point(found[F.x], found[F.y], 0.0), 1.0, _HOT
     if found[F.z_err] > 0:
         sums, held = sums_at(table, start, stop, point, settings.outlier_chi2), event.found_width
-        before = Prior(1 / (held * held), 1 / (held * held))
+        before, variance = Prior(1 / (held * held), 1 / (held * held)), found[F.z_err] ** 2
         # The finder's error knows of the neighbours, which a refit must not forget.
-        covariance = inverse_of(sums.information, before, settings.error_scale)
-        z_scale = found[F.z_err] / np.sqrt(covariance.zz)
+        plain = inverse_of(sums.information, before, settings.error_scale**2)
+        z_excess, temperature = max(variance / plain.zz, 1.0), _WARM
         is_alike = settings.beam_constraint > 0 and held >= settings.beam_width
         if (is_alike or start == stop) and not loses_tracks:
-            if settings.beam_width_x != settings.beam_width or event.beam.x != event.beam.y:
+            if max(abs(event.beam.x - before.x), abs(event.beam.y - before.y)) > _SAME * before.x:
                 x, y = (before.x - event.beam.x) * point.x, (before.y - event.beam.y) * point.y
                 move = times(inverse_of(sums.information, event.beam, 1.0), Point(x, y, 0.0))
                 point = Point(point.x + move.x, point.y + move.y, move.z)
                 sums = sums_at(table, start, stop, point, settings.outlier_chi2)
-            return _Vertex(Fit(point, sums, event.beam, True), found[F.z], z_scale, True)
-        z_scale, temperature = max(z_scale, 1.0), _WARM
+            fit = Fit(point, sums, event.beam, True)
+            covariance = _covariance_of(fit, variance, z_excess, settings)
+            return _Vertex(fit, covariance, found[F.z], z_excess, True)
     elif settings.outlier_chi2 == np.inf:
         temperature = _COLD
     for i in range(start, stop):
         table[R.is_used, i] = not abs(table[R.exclude, i]) > 0
     fit = fitted(table, start, stop, point, event.beam, settings, temperature)
-    return _Vertex(fit, found[F.z], z_scale, fit.sums.n_tracks > 0)
+    return _refitted(fit, found[F.z], z_excess, settings)
 
 
 @step
-def _covariance_of(vertex: _Vertex, settings: FitSettings) -> Matrix:
-    c = inverse_of(vertex.fit.sums.information, vertex.fit.prior, settings.error_scale)
-    scale = vertex.z_scale
-    return Matrix(c.xx, c.xy, c.xz * scale, c.yy, c.yz * scale, c.zz * scale * scale)
+def _refitted(fit: Fit, origin: float, z_excess: float, settings: FitSettings) -> _Vertex:
+    variance = z_excess * inverse_of(fit.sums.information, fit.prior, settings.error_scale**2).zz
+    covariance = _covariance_of(fit, variance, z_excess, settings)
+    return _Vertex(fit, covariance, origin, z_excess, fit.sums.n_tracks > 0)
 
 
-@step
+@inlined_step
+def _ndf_of(fit: Fit) -> float:
+    return max(fit.sums.n_measurements - (1 if fit.is_held else 3), 0.0)
+
+
+@inlined_step
+def _covariance_of(fit: Fit, z_variance: float, excess: float, settings: FitSettings) -> Matrix:
+    """Tracks of a neighbour or a decay move x and y. They show in χ², so the errors follow it."""
+    if settings.outlier_chi2 < np.inf:
+        excess *= max((fit.sums.chi2 + _TRUST) / (_ndf_of(fit) + _TRUST), 1.0)
+    c = inverse_of(fit.sums.information, fit.prior, excess * settings.error_scale**2)
+    scale = np.sqrt(z_variance / c.zz)
+    return Matrix(c.xx, c.xy, c.xz * scale, c.yy, c.yz * scale, z_variance)
+
+
+@inlined_step
 def _write_vertex(
     vertex: _Vertex, event: _Event, settings: FitSettings, fits: Doubles, column: int
 ) -> None:
     (x, y, z), sums, prior, is_held = vertex.fit
-    c, sx, sy = _covariance_of(vertex, settings), event.slope_x, event.slope_y
+    c, sx, sy = vertex.covariance, event.slope_x, event.slope_y
     # On a tilted beam, x and y in the detector move with z.
     xz, yz = c.xz + sx * c.zz, c.yz + sy * c.zz
     xx, yy, xy = c.xx + sx * (c.xz + xz), c.yy + sy * (c.yz + yz), c.xy + sx * c.yz + sy * xz
     chi2 = sums.chi2 + is_held * (prior.x * x * x + prior.y * y * y)
-    ndf = max(sums.n_measurements - (1 if is_held else 3), 0.0)
     has_z = 1.0 if vertex.has_z else np.nan
     has_xy = np.nan if is_held and settings.beam_constraint == 0 else has_z
     values = (
         *(x * has_xy, y * has_xy, z * has_z, np.sqrt(c.zz) * has_z),
         *(np.sqrt(xx) * has_xy, np.sqrt(yy) * has_xy, xy * has_xy, xz * has_xy, yz * has_xy),
-        *(chi2 * has_z, ndf),
+        *(chi2 * has_z, _ndf_of(vertex.fit)),
     )
     for row in range(_N_FIT_ROWS):
         fits[row, column] = np.float32(values[row])
@@ -231,8 +249,8 @@ def _write_impact(
     settings: FitSettings,
     impacts: Doubles,
 ) -> None:
-    """Of column i of the table, which is at `source` in the input."""
-    fit, c = vertex.fit, _covariance_of(vertex, settings)
+    """Of the table's column i, from `source` in the input."""
+    fit, c = vertex.fit, vertex.covariance
     cos, sin = np.float64(table[R.cos, i]), np.float64(table[R.sin, i])
     x, y, sinh = fit.point.x, fit.point.y, table[R.sinh, i]
     dz = z[source] - vertex.origin - fit.point.z
@@ -273,7 +291,5 @@ def _leave_each_out(
             table[R.is_used, i] = 0.0
             without = fitted(table, whole(0), n, fit.point, event.beam, settings, _WARM + 0.0)
             table[R.is_used, i] = 1.0
-            other = _Vertex(
-                without, vertex.origin, max(vertex.z_scale, 1.0), without.sums.n_tracks > 0
-            )
+            other = _refitted(without, vertex.origin, vertex.z_excess, settings)
             _write_impact(table, i, z, sources[i], other, event, settings, impacts)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zvertex._jit import at, step
+from zvertex._jit import at, inlined_step, relaxed_step, step
 from zvertex._kernels.vertex_fit.tracks import FitSettings, R
 from zvertex._types import Array
 
@@ -60,7 +60,7 @@ class Fit(NamedTuple):
     is_held: bool  # to the beam
 
 
-@step
+@relaxed_step("contract", "reassoc")
 def sums_at(table: Array, start: int, stop: int, point: Point, outlier_chi2: float) -> Sums:
     x, y, z = point
     sharpness = 1 / outlier_chi2
@@ -85,28 +85,27 @@ def sums_at(table: Array, start: int, stop: int, point: Point, outlier_chi2: flo
     return Sums(Matrix(xx, xy, xz, yy, yz, zz), Point(px, py, pz), total, n_measurements, n_tracks)
 
 
-@step
-def inverse_of(information: Matrix, prior: Prior, error_scale: float) -> Matrix:
-    """The covariance, if the tracks' errors are greater by `error_scale`. z is eliminated first."""
-    m, trust = information, 1 / (error_scale * error_scale)
-    inverse = 1 / (m.zz + _LEAST_WEIGHT)
+@inlined_step
+def inverse_of(m: Matrix, prior: Prior, excess: float) -> Matrix:
+    """The covariance, from the information, if the tracks' variances are greater by `excess`."""
+    trust, inverse = 1 / excess, 1 / (m.zz + _LEAST_WEIGHT)
     cx, cy = m.xz * inverse, m.yz * inverse
     a, c = max(m.xx - cx * m.xz, 0.0) * trust, max(m.yy - cy * m.yz, 0.0) * trust
-    most = np.sqrt(a * c)  # rounding must not make the matrix indefinite
-    b = min(max((m.xy - cx * m.yz) * trust, -most), most)
+    b = (m.xy - cx * m.yz) * trust
+    # With z eliminated. Rounding must not make the determinant negative.
     scale = 1 / (max(a * c - b * b, 0.0) + a * prior.y + c * prior.x + prior.x * prior.y)
     xx, xy, yy = (c + prior.y) * scale, -b * scale, (a + prior.x) * scale
     xz, yz = -(cx * xx + cy * xy), -(cx * xy + cy * yy)
-    return Matrix(xx, xy, xz, yy, yz, inverse / trust + max(-cx * xz - cy * yz, 0.0))
+    return Matrix(xx, xy, xz, yy, yz, inverse * excess + max(-cx * xz - cy * yz, 0.0))
 
 
-@step
+@inlined_step
 def times(m: Matrix, v: Point) -> Point:
     x, y = m.xx * v.x + m.xy * v.y + m.xz * v.z, m.xy * v.x + m.yy * v.y + m.yz * v.z
     return Point(x, y, m.xz * v.x + m.yz * v.y + m.zz * v.z)
 
 
-@step
+@inlined_step
 def variance_along(m: Matrix, v: Point) -> float:
     moved = times(m, v)
     return max(v.x * moved.x + v.y * moved.y + v.z * moved.z, 0.0)
