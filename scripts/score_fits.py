@@ -29,8 +29,10 @@ def core(values):
 
 
 def pulls(found, true):
+    """Of x and y together, and of z."""
     is_right = abs(found.z - true["z"]) < WINDOW
-    return [core(((found[a] - true[a]) / found[f"{a}_err"])[is_right]) for a in "xyz"]
+    each = {a: flat(((found[a] - true[a]) / found[f"{a}_err"])[is_right]) for a in "xyz"}
+    return [core([each["x"], each["y"]]), core(each["z"])]
 
 
 def partners(vertices, events):
@@ -72,6 +74,6 @@ def rows(path):
 
 if __name__ == "__main__":
     tables = [dict(rows(path)) for path in sys.argv[1:]]
-    print(" " * 36, *(f"{Path(path).stem:16}" for path in sys.argv[1:]))
+    print(" " * 36, *(f"{Path(path).stem:10}" for path in sys.argv[1:]))
     for label in tables[0]:
-        print(f"{label:36}", *(f"{' '.join(f'{x:.2f}' for x in t[label]):16}" for t in tables))
+        print(f"{label:36}", *(f"{' '.join(f'{x:.2f}' for x in t[label]):10}" for t in tables))

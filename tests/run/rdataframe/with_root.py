@@ -82,7 +82,15 @@ def every_vertex_from_every_quantity():
     frame = zvertex.define(frame, "pv", **columns, hint_z="true_z", **others, **lists)
     frame = frame.Redefine("event", "Long64_t(rdfentry_)")
     found = zvertex.find_all(**arrays, hint_z=events.truth, **others)
-    assert_holds(snapshot(frame), "pv", found)
+    frame = frame.Define("is_hard", "track_pt > 5").Define("refit_vertex_ndf", "7")
+    options = {"config": {"multivertex": {"beam_width": 1}}, "impact_parameters": True}
+    options["beam_slope_x"] = 1e-4
+    frame = zvertex.define(frame, "refit", **columns, exclude="is_hard", **options, **lists)
+    written = snapshot(frame)
+    assert_holds(written, "pv", found)
+    assert set(written.refit_vertex_ndf) == {7}  # the user's own column stays
+    refitted = zvertex.find_all(**arrays, exclude=events.pt > 5, **options)
+    assert_holds(written, "refit", ak.without_field(refitted, ("vertices", "ndf")))
 
 
 def no_gil_is_taken():

@@ -134,7 +134,7 @@ def fitted_whole(tracks: Tracks, settings: FitSettings, threads: int = 1) -> Col
         guesses = np.zeros((stop - first, F.z_err + 1))
         guesses[:, F.z] = _medians(columns["z"][used], event, counts[block])
         guesses[:, F.z_err] = np.nan
-        per_event: dict[str, Array | float] = {"n_vertices": 1.0, "has_d0": 1.0}
+        per_event: dict[str, Array | float] = {"n_fits": 1.0, "has_d0": 1.0}
         per_event |= {
             name: tracks.columns[name][block] for name in SLOPES if name in tracks.columns
         }

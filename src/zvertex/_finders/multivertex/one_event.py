@@ -65,8 +65,8 @@ def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction
         n_vertices = int(out.events[0, _N_VERTICES])
         n_fits, found = (n_vertices, out.vertices) if n else (min(n_vertices, 1), out.signal)
         inputs = np.empty((_N_FIT_INPUTS, 1))
-        inputs[E.n_vertices, 0], inputs[E.found_width, 0] = n_fits, width
-        inputs[E.has_d0, 0] = out.events[0, _HAS_D0]
+        inputs[E.n_fits, 0], inputs[E.n_vertices, 0] = n_fits, n_vertices
+        inputs[E.has_d0, 0], inputs[E.found_width, 0] = out.events[0, _HAS_D0], width
         inputs[E.beam_slope_x, 0] = event.table[ROWS.beam_slope_x, 0]
         inputs[E.beam_slope_y, 0] = event.table[ROWS.beam_slope_y, 0]
         fits = np.empty((_N_FIT, n_fits))

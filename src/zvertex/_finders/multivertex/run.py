@@ -99,11 +99,11 @@ def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: in
         counts, found = _of_events(out, "n_vertices"), blocks["vertices"][block.start]
         if "vertices" not in wanted:
             counts, found = counts > 0, out.signal[counts > 0]
-        per_event: dict[str, Array | float] = {"n_vertices": counts, "found_width": widths[block]}
+        per_event: dict[str, Array | float] = {"n_fits": counts, "found_width": widths[block]}
         per_event |= {
             name: tracks.columns[name][block] for name in SLOPES if name in tracks.columns
         }
-        per_event["has_d0"] = _of_events(out, "has_d0")
+        per_event |= {name: _of_events(out, name) for name in ("n_vertices", "has_d0")}
         own = offsets[block.start : block.stop + 1] - part.start
         fits[block.start], impacts[:, part] = fit_block(
             own, columns, out.track_vertex, per_event, found, fit_settings, "impacts" in wanted

@@ -12,22 +12,26 @@ from zvertex._kernels.vertex_fit.least_squares import (
     Matrix,
     Point,
     Prior,
+    beam_of,
     fitted,
     inverse_of,
+    stepped,
     sums_at,
-    times,
     variance_along,
 )
-from zvertex._kernels.vertex_fit.tracks import LIMIT, FitSettings, FitTracks, R, gather, prepare
+from zvertex._kernels.vertex_fit.tracks import (
+    LIMIT,
+    FitEvent,
+    FitSettings,
+    FitTracks,
+    R,
+    gather,
+    prepare,
+)
 from zvertex._types import Array, Doubles, Offsets
 
 # The rows of `events`, which has a column for each event.
-E = numbered(
-    "n_vertices",
-    "has_d0",  # 0 if the fit is to go without
-    "found_width",  # the beam's width that the finder took, or 0 without a finder
-    *("beam_slope_x", "beam_slope_y"),
-)
+E = numbered(*FitEvent._fields)
 # The rows of `fits`, with a column for each vertex. x and y are from the beam at the vertex's z.
 FIT_FIELDS = ("x", "y", "z", "z_err", "x_err", "y_err", "cov_xy", "cov_xz", "cov_yz", "chi2", "ndf")
 F = numbered(*FIT_FIELDS)
@@ -37,8 +41,10 @@ IMPACT_FIELDS = ("track_d0", "track_dz", "track_d0_err", "track_dz_err")
 _N_ROWS, _N_FIT_ROWS = len(R), len(F)
 _COLD, _WARM, _HOT = 1.0, 16.0, 4.0**7  # from a converged fit, from the finder's, and from a median
 _LEAST_LEVERAGE = 0.002  # a track with less moves the vertex by under that share of its residual
-_TRUST = 5.0  # degrees of freedom that vouch for the stated errors, since χ² of a few says little
-_SAME = 1e-9  # two beam widths that differ by less differ by rounding
+_TRUST = 10.0  # degrees of freedom that vouch for the stated errors, since χ² of a few says little
+# A collision that is merged into a vertex has another x and y. That adds up to this share to their
+# variance, half of it at so many vertices, and half at a beam so wide, in mm.
+_MERGED, _CROWD, _TELLING_WIDTH = 0.35, 30.0, 0.02
 _IN_REACH = 5.0  # z errors: a coarse track weighs in the finder's fit beyond the setting `reach`
 
 
@@ -48,13 +54,6 @@ class _Vertex(NamedTuple):
     origin: float  # the z that the fit's is measured from
     z_excess: float  # the finder's variance of z over that from the vertex's own tracks
     has_z: bool
-
-
-class _Event(NamedTuple):
-    beam: Prior
-    found_width: float
-    slope_x: float
-    slope_y: float
 
 
 @kernel
@@ -72,7 +71,7 @@ def fit_vertices(
 ) -> None:
     """`found` has rows that begin with x, y, z and z_err. Without a finder's fit z_err is NaN.
 
-    It has `n_vertices` rows for each event, and `owners` each track's place among them. Tracks
+    It has `n_fits` rows for each event, and `owners` each track's place among them. Tracks
     with other places are left out. `impacts` may have no rows.
     """
     size = longest(offsets)
@@ -83,14 +82,14 @@ def fit_vertices(
     impacts.fill(np.nan)
     row = whole(0)
     for e in range(len(offsets) - 1):
-        first, last, m = offsets[e], offsets[e + 1], whole(events[E.n_vertices, e])
-        event, has_d0 = _event_of(events, e, settings), events[E.has_d0, e]
+        first, last, m = offsets[e], offsets[e + 1], whole(events[E.n_fits, e])
+        event = _event_of(events, e)
         n = _group(owners, first, last, m, kept, sources, starts)
         for i in range(n):
             source = at(sources[i])
             table[R.z, i] = z[source] - found[at(row + owners[source]), F.z]
         gather(pt, given, sources[:n], table)
-        prepare(table, n, settings, has_d0, event.found_width)
+        prepare(table, n, event, settings)
         n_excluded = whole(0)
         for i in range(first, last if len(given.exclude) else first):
             excluded[n_excluded] = i
@@ -106,7 +105,7 @@ def fit_vertices(
                 for i in range(first, last):
                     kept[i - first], every_track[R.z, i - first] = i, 0.0
                 gather(pt, given, kept[: last - first], every_track)
-                prepare(every_track, last - first, settings, has_d0, event.found_width)
+                prepare(every_track, last - first, event, settings)
                 for i in range(first, last):
                     _write_impact(every_track, i - first, z, i, vertex, event, settings, impacts)
                 _leave_each_out(table, stop, z, sources, vertex, event, settings, impacts)
@@ -114,13 +113,11 @@ def fit_vertices(
 
 
 @step
-def _event_of(events: Doubles, e: int, settings: FitSettings) -> _Event:
-    width = events[E.found_width, e]
-    widening = max(width / settings.beam_width, 1.0)  # where the finder saw a wider beam
-    x, y = settings.beam_width_x * widening, settings.beam_width_y * widening
-    beam = Prior(1 / (x * x), 1 / (y * y))
+def _event_of(events: Doubles, e: int) -> FitEvent:
     x, y = events[E.beam_slope_x, e], events[E.beam_slope_y, e]
-    return _Event(beam, width, x if abs(x) < 1 else 0.0, y if abs(y) < 1 else 0.0)  # NaN is none
+    x, y = x if abs(x) < 1 else 0.0, y if abs(y) < 1 else 0.0  # NaN is none
+    counts = events[E.n_fits, e], events[E.n_vertices, e]
+    return FitEvent(*counts, events[E.has_d0, e], events[E.found_width, e], x, y)
 
 
 @step
@@ -165,7 +162,7 @@ def _vertex_of(
     stop: int,
     found: Doubles,
     loses_tracks: bool,
-    event: _Event,
+    event: FitEvent,
     settings: FitSettings,
 ) -> _Vertex:
     """The finder's fit stands unless it had other tracks or quite another constraint."""
@@ -178,26 +175,25 @@ def _vertex_of(
         z_excess, temperature = max(variance / plain.zz, 1.0), _WARM
         is_alike = settings.beam_constraint > 0 and held >= settings.beam_width
         if (is_alike or start == stop) and not loses_tracks:
-            if max(abs(event.beam.x - before.x), abs(event.beam.y - before.y)) > _SAME * before.x:
-                x, y = (before.x - event.beam.x) * point.x, (before.y - event.beam.y) * point.y
-                move = times(inverse_of(sums.information, event.beam, 1.0), Point(x, y, 0.0))
-                point = Point(point.x + move.x, point.y + move.y, move.z)
-                sums = sums_at(table, start, stop, point, settings.outlier_chi2)
-            fit = Fit(point, sums, event.beam, True)
-            covariance = _covariance_of(fit, variance, z_excess, settings)
+            fit = Fit(point, sums, before, True)
+            if not settings.beam_width_x == settings.beam_width_y == settings.beam_width:
+                fit = stepped(point, sums, beam_of(event, settings))
+            covariance = _covariance_of(fit, variance, z_excess, event, settings)
             return _Vertex(fit, covariance, found[F.z], z_excess, True)
     elif settings.outlier_chi2 == np.inf:
         temperature = _COLD
     for i in range(start, stop):
         table[R.is_used, i] = not abs(table[R.exclude, i]) > 0
-    fit = fitted(table, start, stop, point, event.beam, settings, temperature)
-    return _refitted(fit, found[F.z], z_excess, settings)
+    fit = fitted(table, start, stop, point, event, settings, temperature)
+    return _refitted(fit, found[F.z], z_excess, event, settings)
 
 
 @step
-def _refitted(fit: Fit, origin: float, z_excess: float, settings: FitSettings) -> _Vertex:
+def _refitted(
+    fit: Fit, origin: float, z_excess: float, event: FitEvent, settings: FitSettings
+) -> _Vertex:
     variance = z_excess * inverse_of(fit.sums.information, fit.prior, settings.error_scale**2).zz
-    covariance = _covariance_of(fit, variance, z_excess, settings)
+    covariance = _covariance_of(fit, variance, z_excess, event, settings)
     return _Vertex(fit, covariance, origin, z_excess, fit.sums.n_tracks > 0)
 
 
@@ -207,21 +203,26 @@ def _ndf_of(fit: Fit) -> float:
 
 
 @inlined_step
-def _covariance_of(fit: Fit, z_variance: float, excess: float, settings: FitSettings) -> Matrix:
-    """Tracks of a neighbour or a decay move x and y. They show in χ², so the errors follow it."""
+def _covariance_of(
+    fit: Fit, z_variance: float, excess: float, event: FitEvent, settings: FitSettings
+) -> Matrix:
+    """Tracks of a neighbour or a decay move x and y. So their errors follow χ² and the crowd."""
     if settings.outlier_chi2 < np.inf:
-        excess *= max((fit.sums.chi2 + _TRUST) / (_ndf_of(fit) + _TRUST), 1.0)
-    c = inverse_of(fit.sums.information, fit.prior, excess * settings.error_scale**2)
+        excess *= (fit.sums.chi2 + _TRUST) / (_ndf_of(fit) + _TRUST)
+    crowd, width2 = event.n_vertices / (event.n_vertices + _CROWD), event.found_width**2
+    excess *= 1 + _MERGED * crowd * width2 / (width2 + _TELLING_WIDTH**2)
+    least = min(settings.error_scale**2, 1.0)
+    c = inverse_of(fit.sums.information, fit.prior, max(excess * settings.error_scale**2, least))
     scale = np.sqrt(z_variance / c.zz)
     return Matrix(c.xx, c.xy, c.xz * scale, c.yy, c.yz * scale, z_variance)
 
 
 @inlined_step
 def _write_vertex(
-    vertex: _Vertex, event: _Event, settings: FitSettings, fits: Doubles, column: int
+    vertex: _Vertex, event: FitEvent, settings: FitSettings, fits: Doubles, column: int
 ) -> None:
     (x, y, z), sums, prior, is_held = vertex.fit
-    c, sx, sy = vertex.covariance, event.slope_x, event.slope_y
+    c, sx, sy = vertex.covariance, event.beam_slope_x, event.beam_slope_y
     # On a tilted beam, x and y in the detector move with z.
     xz, yz = c.xz + sx * c.zz, c.yz + sy * c.zz
     xx, yy, xy = c.xx + sx * (c.xz + xz), c.yy + sy * (c.yz + yz), c.xy + sx * c.yz + sy * xz
@@ -245,7 +246,7 @@ def _write_impact(
     z: Doubles,
     source: int,
     vertex: _Vertex,
-    event: _Event,
+    event: FitEvent,
     settings: FitSettings,
     impacts: Doubles,
 ) -> None:
@@ -255,7 +256,7 @@ def _write_impact(
     x, y, sinh = fit.point.x, fit.point.y, table[R.sinh, i]
     dz = z[source] - vertex.origin - fit.point.z
     # The track was referred to the beam at its own z, and the vertex at the vertex's.
-    x, y = x - event.slope_x * dz, y - event.slope_y * dz
+    x, y = x - event.beam_slope_x * dz, y - event.beam_slope_y * dz
     d0, dz = table[R.d0, i] - (y * cos - x * sin), dz + (x * cos + y * sin) * sinh
     d0_variance = table[R.d0_variance, i] + variance_along(c, Point(-sin, cos, 0.0))
     dz_variance = table[R.z_variance, i] + variance_along(c, Point(-cos * sinh, -sin * sinh, 1.0))
@@ -275,7 +276,7 @@ def _leave_each_out(
     z: Doubles,
     sources: Offsets,
     vertex: _Vertex,
-    event: _Event,
+    event: FitEvent,
     settings: FitSettings,
     impacts: Doubles,
 ) -> None:
@@ -289,7 +290,7 @@ def _leave_each_out(
         leverage += table[R.z_weight, i] * variance_along(c, along)
         if table[R.is_used, i] > 0 and leverage > _LEAST_LEVERAGE:
             table[R.is_used, i] = 0.0
-            without = fitted(table, whole(0), n, fit.point, event.beam, settings, _WARM + 0.0)
+            without = fitted(table, whole(0), n, fit.point, event, settings, _WARM + 0.0)
             table[R.is_used, i] = 1.0
-            other = _refitted(without, vertex.origin, vertex.z_excess, settings)
+            other = _refitted(without, vertex.origin, vertex.z_excess, event, settings)
             _write_impact(table, i, z, sources[i], other, event, settings, impacts)

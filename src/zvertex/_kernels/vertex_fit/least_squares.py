@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zvertex._jit import at, inlined_step, relaxed_step, step
-from zvertex._kernels.vertex_fit.tracks import FitSettings, R
+from zvertex._kernels.vertex_fit.tracks import FitEvent, FitSettings, R
 from zvertex._types import Array
 
 _MAX_EXCESS = 100.0  # of χ² over that of an outlier: some weight is left, whatever the start
@@ -111,13 +111,34 @@ def variance_along(m: Matrix, v: Point) -> float:
     return max(v.x * moved.x + v.y * moved.y + v.z * moved.z, 0.0)
 
 
+@inlined_step
+def beam_of(event: FitEvent, settings: FitSettings) -> Prior:
+    """Wider than the settings say where the finder saw that it is."""
+    narrowing = min(settings.beam_width / event.found_width, 1.0) ** 2
+    return Prior(narrowing / settings.beam_width_x**2, narrowing / settings.beam_width_y**2)
+
+
+@inlined_step
+def stepped(point: Point, sums: Sums, beam: Prior) -> Fit:
+    """With x and y from one more step, in which the weights stay. z only follows them."""
+    own = sums.pull
+    pull = Point(own.x - beam.x * point.x, own.y - beam.y * point.y, own.z)
+    m = sums.information
+    x, y, _ = times(inverse_of(m, beam, 1.0), pull)
+    move = Point(x, y, -(m.xz * x + m.yz * y) / (m.zz + _LEAST_WEIGHT))
+    gain = 2 * (own.x * move.x + own.y * move.y + own.z * move.z)
+    chi2 = max(sums.chi2 - gain + variance_along(m, move), 0.0)
+    after = Sums(m, own, chi2, sums.n_measurements, sums.n_tracks)
+    return Fit(Point(point.x + move.x, point.y + move.y, point.z + move.z), after, beam, True)
+
+
 @step
 def fitted(
     table: Array,
     start: int,
     stop: int,
     guess: Point,
-    beam: Prior,
+    event: FitEvent,
     settings: FitSettings,
     temperature: float,
 ) -> Fit:
@@ -127,7 +148,7 @@ def fitted(
     """
     is_held = settings.beam_constraint > 0
     while True:
-        prior = beam if is_held else Prior(_FREE, _FREE)
+        prior = beam_of(event, settings) if is_held else Prior(_FREE, _FREE)
         point, heat, n_steps = guess, temperature, 0
         while True:
             sums = sums_at(table, start, stop, point, settings.outlier_chi2 * heat)

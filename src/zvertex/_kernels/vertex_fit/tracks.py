@@ -32,6 +32,15 @@ class FitSettings(NamedTuple):
     outlier_chi2: float  # a track with this χ² has half its weight; infinite for least squares
 
 
+class FitEvent(NamedTuple):
+    n_fits: float  # the first so many of its vertices are fitted
+    n_vertices: float  # that the finder found, or 0 without one
+    has_d0: float  # 0 if the fit is to go without
+    found_width: float  # of the beam, as the finder took it; it blurs z where φ is unknown
+    beam_slope_x: float
+    beam_slope_y: float
+
+
 class FitTracks(NamedTuple):
     """The tracks' optional quantities, as flat float32. Those that the user lacks are empty."""
 
@@ -77,9 +86,9 @@ def gather(pt: Doubles, given: FitTracks, sources: Offsets, table: Array) -> Non
 
 
 @step
-def prepare(table: Array, n: int, settings: FitSettings, has_d0: float, blur: float) -> None:
-    """Fill the other rows. `blur` widens the z of tracks without a direction."""
-    scale = settings.track_error_scale
+def prepare(table: Array, n: int, event: FitEvent, settings: FitSettings) -> None:
+    """Fill the other rows."""
+    scale, blur = settings.track_error_scale, event.found_width
     for i in range(whole(0), n, BLOCK):
         eta, phi = load(table, R.eta, i), load(table, R.phi, i)
         has_eta = fabs(eta) < _MAX_ETA
@@ -103,7 +112,10 @@ def prepare(table: Array, n: int, settings: FitSettings, has_d0: float, blur: fl
         d0, error = load(table, R.d0, i), load(table, R.d0_err, i) * scale
         measured = directed & (fabs(d0) < LIMIT) & (error > 0.0) & (error < _GREATEST_ERROR)
         d0_variance = maximum(error * error, _LEAST_ERROR**2)
-        d0, d0_weight = where(measured, d0, 0.0), where(measured, has_d0 / d0_variance, 0.0)
+        # A track was referred to a tilted beam at its own z, and is wanted at the vertex's.
+        d0 += (event.beam_slope_y * cos - event.beam_slope_x * sin) * load(table, R.z, i)
+        sinh *= 1.0 + (event.beam_slope_x * cos + event.beam_slope_y * sin) * sinh
+        d0, d0_weight = where(measured, d0, 0.0), where(measured, event.has_d0 / d0_variance, 0.0)
         store(table, R.d0_variance, i, where(measured, d0_variance, np.nan))
         store(table, R.fit_d0, i, d0)
         store(table, R.d0_weight, i, d0_weight)
