@@ -6,6 +6,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from zvertex._arrays.events import ARRAYS
 from zvertex._arrays.lazy import any_lazy, call_lazily
 from zvertex._arrays.quantities import QUANTITIES
 from zvertex._arrays.threads import for_pieces
@@ -68,13 +69,15 @@ def fit_vertex(
         True for each track that is to be left out.
     beam_x, beam_y, beam_slope_x, beam_slope_y, origin_x, origin_y
         The beam, as in `find`. It is taken as given, and never fitted to these tracks.
+    by
+        The event's run or the like, if `config` is a calibration with a beam for each.
     beam_constraint
         Whether x and y are held to the beam. By default they are, unless `config` says otherwise.
     robust
         Discount tracks that do not fit, as the refits of `find_all` do. The settings
         `error_floor` and `error_scale` apply only then.
     config
-        Settings, of which those of multivertex count.
+        Settings, of which those of multivertex and a calibration count.
     threads
         The number of threads to use.
 
@@ -104,14 +107,15 @@ def _fit(finder: Finder, constraint: bool | None, robust: bool, threads: int, **
     if constraint is not None:
         settings["beam_constraint"] = checks.flag("beam_constraint", constraint)
     tracks, is_single = tracks_of(**arrays)
-    tracks = finder.calibrated(tracks)
     refuse_negative("pT", tracks.offsets, tracks.pt)
+    problems = finder.calibration.problems(tracks, ARRAYS) if finder.calibration else []
+    tracks = finder.calibrated(tracks)
     own = fit_settings_of(settings)
     if not robust:
         own = own._replace(outlier_chi2=np.inf, error_floor=0.0, error_scale=1.0)
     placed = on_beam(tracks, _ANY_WIDTH, threads)
     columns = placed.in_the_detector(fitted_whole(placed.tracks, own, threads))
-    if problems := fit_problems(tracks, settings) + _problems(tracks, columns, own):
+    if problems := problems + fit_problems(tracks, settings) + _problems(tracks, columns, own):
         calling_site().say(problems)
     vertices = ak.Array(columns)
     return vertices[0] if is_single else vertices
