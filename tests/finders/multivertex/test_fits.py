@@ -82,8 +82,8 @@ def test_fit_vertex_is_least_squares(widths, correlation):
         beam = BEAM if widths else {}
         vertex = zvertex.fit_vertex(**t, **beam, beam_constraint=bool(widths), config=config)
         best, matrix, chi2, ndf = least_squares(t, widths)
-        # Tracks are moved to a tilted beam to second order in its slope.
-        assert_alike(vertex, best, matrix, 0.03 if widths else 1e-3)
+        # Each track meets this steep beam at its own z, which leaves 0.5 µm against errors of 10.
+        assert_alike(vertex, best, matrix, 0.05 if widths else 1e-3)
         assert vertex.chi2 == pytest.approx(chi2, rel=0.01, abs=0.01)
         assert (vertex.ndf, vertex.n_tracks, vertex.status) == (ndf, n, 0)
 

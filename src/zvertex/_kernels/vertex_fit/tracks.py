@@ -112,16 +112,12 @@ def prepare(table: Array, n: int, event: FitEvent, settings: FitSettings) -> Non
         d0, error = load(table, R.d0, i), load(table, R.d0_err, i) * scale
         measured = directed & (fabs(d0) < LIMIT) & (error > 0.0) & (error < _GREATEST_ERROR)
         d0_variance = maximum(error * error, _LEAST_ERROR**2)
-        # A track was referred to a tilted beam at its own z, and is wanted at the vertex's.
-        d0 += (event.beam_slope_y * cos - event.beam_slope_x * sin) * load(table, R.z, i)
-        stretch = 1.0 + (event.beam_slope_x * cos + event.beam_slope_y * sin) * sinh  # of z
-        sinh, variance = sinh * stretch, maximum(variance * stretch * stretch, _LEAST_ERROR**2)
         d0, d0_weight = where(measured, d0, 0.0), where(measured, event.has_d0 / d0_variance, 0.0)
         store(table, R.d0_variance, i, where(measured, d0_variance, np.nan))
         store(table, R.fit_d0, i, d0)
         store(table, R.d0_weight, i, d0_weight)
 
-        covariance = load(table, R.cov_d0_z0, i) * (scale * scale) * stretch
+        covariance = load(table, R.cov_d0_z0, i) * (scale * scale)
         explained = covariance * covariance * d0_weight
         is_sane = explained < _MAX_CORRELATION**2 * variance
         slope = where(is_sane, covariance * d0_weight, 0.0)
