@@ -82,8 +82,7 @@ def test_fit_vertex_is_least_squares(widths, correlation):
         beam = BEAM if widths else {}
         vertex = zvertex.fit_vertex(**t, **beam, beam_constraint=bool(widths), config=config)
         best, matrix, chi2, ndf = least_squares(t, widths)
-        # Each track meets this steep beam at its own z, which leaves 0.5 µm against errors of 10.
-        assert_alike(vertex, best, matrix, 0.05 if widths else 1e-3)
+        assert_alike(vertex, best, matrix, 0.01 if widths else 1e-3)
         assert vertex.chi2 == pytest.approx(chi2, rel=0.01, abs=0.01)
         assert (vertex.ndf, vertex.n_tracks, vertex.status) == (ndf, n, 0)
 
@@ -328,3 +327,13 @@ def test_in_files(events, cli, kind):
     assert ak.all(np.isnan(written.track_d0[~passed]))
     assert written.chi2.tolist() == list(range(12))  # the user's own
     assert "track_vertex" not in written.fields
+
+
+def test_fit_vertex_in_other_units_and_lazily(events):
+    given = tracks(events, QUANTITIES[:7])
+    in_cm = {k: v / 10 if k.startswith(("z", "d0")) else v for k, v in given.items()}
+    whole = zvertex.fit_vertex(**given, beam_constraint=False)
+    converted = zvertex.fit_vertex(**in_cm, beam_constraint=False, length_unit="cm", threads=2)
+    np.testing.assert_allclose(converted.z, whole.z, atol=1e-3)
+    tracers = {name: ak.to_backend(values, "typetracer") for name, values in given.items()}
+    assert zvertex.fit_vertex(**tracers).type == whole.type

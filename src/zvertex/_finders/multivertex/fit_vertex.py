@@ -6,7 +6,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from zvertex._arrays.events import ARRAYS
+from zvertex._arrays.events import Origin
 from zvertex._arrays.lazy import any_lazy, call_lazily
 from zvertex._arrays.quantities import QUANTITIES
 from zvertex._arrays.threads import for_pieces
@@ -56,6 +56,8 @@ def fit_vertex(
     beam_constraint: bool | None = None,
     robust: bool = False,
     config: ConfigLike = None,
+    length_unit: str = "mm",
+    momentum_unit: str = "GeV",
     threads: int = 1,
 ) -> Any:
     """Fit all the given tracks of each event as one vertex, by least squares.
@@ -63,7 +65,7 @@ def fit_vertex(
     Parameters
     ----------
     z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge
-        The tracks in mm, GeV and rad, as `find_all` takes them. They count as straight near the
+        The tracks, as `find_all` takes them. They count as straight near the
         vertex, so `charge` has no effect.
     exclude
         True for each track that is to be left out.
@@ -78,6 +80,8 @@ def fit_vertex(
         `error_floor` and `error_scale` apply only then.
     config
         Settings, of which those of multivertex and a calibration count.
+    length_unit, momentum_unit
+        Of all the inputs, as in `find`. Results are always in mm.
     threads
         The number of threads to use.
 
@@ -97,18 +101,27 @@ def fit_vertex(
     """
     arrays = {name: values for name, values in dict(locals()).items() if name in QUANTITIES}
     finder = Finder.of("multivertex", config)
-    return _fit(finder, beam_constraint, checks.flag("robust", robust), threads, **arrays)
+    origin = Origin.of_arrays(length_unit, momentum_unit, "ns")
+    return _fit(finder, beam_constraint, checks.flag("robust", robust), origin, threads, **arrays)
 
 
-def _fit(finder: Finder, constraint: bool | None, robust: bool, threads: int, **arrays: Any) -> Any:
+def _fit(
+    finder: Finder,
+    constraint: bool | None,
+    robust: bool,
+    origin: Origin,
+    threads: int,
+    **arrays: Any,
+) -> Any:
     if any_lazy(arrays.values()):
-        return call_lazily(partial(_fit, finder, constraint, robust, threads), arrays)
+        return call_lazily(partial(_fit, finder, constraint, robust, origin, threads), arrays)
     settings = dict(finder.settings)
     if constraint is not None:
         settings["beam_constraint"] = checks.flag("beam_constraint", constraint)
     tracks, is_single = tracks_of(**arrays)
     refuse_negative("pT", tracks.offsets, tracks.pt)
-    problems = finder.calibration.problems(tracks, ARRAYS) if finder.calibration else []
+    tracks = origin.converted(tracks)
+    problems = finder.calibration.problems(tracks, origin) if finder.calibration else []
     tracks = finder.calibrated(tracks)
     own = fit_settings_of(settings)
     if not robust:

@@ -44,7 +44,7 @@ _LEAST_LEVERAGE = 0.002  # a track with less moves the vertex by under that shar
 _TRUST = 10.0  # degrees of freedom that vouch for the stated errors, since χ² of a few says little
 # A collision that is merged into a vertex has another x and y. That adds up to this share to their
 # variance, half of it at so many vertices, and half at a beam so wide, in mm.
-_MERGED, _CROWD, _TELLING_WIDTH = 0.35, 30.0, 0.02
+_MERGED, _CROWD, _TELLING_WIDTH = 0.9, 100.0, 0.02
 _IN_REACH = 5.0  # z errors: a coarse track weighs in the finder's fit beyond the setting `reach`
 
 
@@ -168,7 +168,8 @@ def _vertex_of(
     """The finder's fit stands unless it had other tracks or quite another constraint."""
     point, z_excess, temperature = Point(found[F.x], found[F.y], 0.0), 1.0, _HOT
     if found[F.z_err] > 0:
-        sums, held = sums_at(table, start, stop, point, settings.outlier_chi2), event.found_width
+        sums = sums_at(table, start, stop, point, event, settings.outlier_chi2)
+        held = event.found_width
         before, variance = Prior(1 / (held * held), 1 / (held * held)), found[F.z_err] ** 2
         # The finder's error knows of the neighbours, which a refit must not forget.
         plain = inverse_of(sums.information, before, settings.error_scale**2)

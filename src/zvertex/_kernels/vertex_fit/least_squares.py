@@ -20,7 +20,7 @@ _CONVERGED = 1e-4  # of χ² gained by a step, which is then a hundredth of the 
 
 
 class Point(NamedTuple):
-    """x and y are from the beam, and z is from the first guess."""
+    """x and y are from the beam at that z, and z is from the first guess."""
 
     x: float
     y: float
@@ -61,8 +61,11 @@ class Fit(NamedTuple):
 
 
 @relaxed_step("contract", "reassoc")
-def sums_at(table: Array, start: int, stop: int, point: Point, outlier_chi2: float) -> Sums:
-    x, y, z = point
+def sums_at(
+    table: Array, start: int, stop: int, point: Point, event: FitEvent, outlier_chi2: float
+) -> Sums:
+    sx, sy = event.beam_slope_x, event.beam_slope_y
+    x, y, z = point.x + sx * point.z, point.y + sy * point.z, point.z
     sharpness = 1 / outlier_chi2
     xx = xy = xz = yy = yz = zz = px = py = pz = total = n_measurements = n_tracks = 0.0
     for column in range(start, stop):
@@ -82,7 +85,11 @@ def sums_at(table: Array, start: int, stop: int, point: Point, outlier_chi2: flo
         xx, xy, yy = xx + (wx * by_x + ws * sin), xy + (wx * by_y - ws * cos), yy + wy * by_y
         xz, yz, zz, yy = xz + wx, yz + wy, zz + wz, yy + wc * cos
         px, py, pz = px + (wx * dz - ws * d0), py + (wy * dz + wc * d0), pz + wz * dz
-    return Sums(Matrix(xx, xy, xz, yy, yz, zz), Point(px, py, pz), total, n_measurements, n_tracks)
+    # A step in z goes along the beam.
+    along_x, along_y = xz + sx * xx + sy * xy, yz + sx * xy + sy * yy
+    zz, pz = zz + sx * (xz + along_x) + sy * (yz + along_y), pz + sx * px + sy * py
+    information = Matrix(xx, xy, along_x, yy, along_y, zz)
+    return Sums(information, Point(px, py, pz), total, n_measurements, n_tracks)
 
 
 @inlined_step
@@ -151,7 +158,7 @@ def fitted(
         prior = beam_of(event, settings) if is_held else Prior(_FREE, _FREE)
         point, heat, n_steps = guess, temperature, 0
         while True:
-            sums = sums_at(table, start, stop, point, settings.outlier_chi2 * heat)
+            sums = sums_at(table, start, stop, point, event, settings.outlier_chi2 * heat)
             covariance, own = inverse_of(sums.information, prior, 1.0), sums.pull
             pull = Point(own.x - prior.x * point.x, own.y - prior.y * point.y, own.z)
             is_settled = heat == 1 and n_steps > 0 and variance_along(covariance, pull) < _CONVERGED

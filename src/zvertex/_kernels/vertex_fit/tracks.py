@@ -112,6 +112,10 @@ def prepare(table: Array, n: int, event: FitEvent, settings: FitSettings) -> Non
         d0, error = load(table, R.d0, i), load(table, R.d0_err, i) * scale
         measured = directed & (fabs(d0) < LIMIT) & (error > 0.0) & (error < _GREATEST_ERROR)
         d0_variance = maximum(error * error, _LEAST_ERROR**2)
+        # A track was referred to a tilted beam at its own z, and is wanted at the first guess's.
+        z = load(table, R.z, i)
+        d0 += (event.beam_slope_y * cos - event.beam_slope_x * sin) * z
+        z -= (event.beam_slope_x * cos + event.beam_slope_y * sin) * sinh * z
         d0, d0_weight = where(measured, d0, 0.0), where(measured, event.has_d0 / d0_variance, 0.0)
         store(table, R.d0_variance, i, where(measured, d0_variance, np.nan))
         store(table, R.fit_d0, i, d0)
@@ -121,7 +125,7 @@ def prepare(table: Array, n: int, event: FitEvent, settings: FitSettings) -> Non
         explained = covariance * covariance * d0_weight
         is_sane = explained < _MAX_CORRELATION**2 * variance
         slope = where(is_sane, covariance * d0_weight, 0.0)
-        store(table, R.fit_z, i, load(table, R.z, i) - slope * d0)
+        store(table, R.fit_z, i, z - slope * d0)
         store(table, R.z_weight, i, 1.0 / (variance - where(is_sane, explained, 0.0)))
         store(table, R.by_x, i, slope * sin - cos * sinh)
         store(table, R.by_y, i, 0.0 - slope * cos - sin * sinh)
