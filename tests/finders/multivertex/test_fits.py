@@ -253,7 +253,7 @@ def test_impact_parameters_are_about_the_fit_without_the_track(held):
         without = zvertex.find_all(**given, exclude=np.arange(12) == i)
         misses = [t["d0"][i], t["z"][i]] - rows @ position(without)
         variances = np.diag(rows @ covariance(without) @ rows.T)
-        errors = np.sqrt(variances + [t["d0_err"][i] ** 2, t["z_err"][i] ** 2])
+        errors = np.sqrt(variances + np.square([t["d0_err"][i], t["z_err"][i]]))
         ours = np.array([found[name][i] for name in IMPACT_PARAMETERS])
         assert (ours[:2] - misses) / errors == pytest.approx(0, abs=0.06)
         assert ours[2:] == pytest.approx(errors, rel=0.01)

@@ -45,6 +45,7 @@ _TRUST = 10.0  # degrees of freedom that vouch for the stated errors, since χ²
 # A collision that is merged into a vertex has another x and y. That adds up to this share to their
 # variance, half of it at so many vertices, and half at a beam so wide, in mm.
 _MERGED, _CROWD, _TELLING_WIDTH = 0.9, 100.0, 0.02
+_TAILS = 1.08  # of `error_scale`: any more is measured on z, and stands for what χ² shows here
 _IN_REACH = 5.0  # z errors: a coarse track weighs in the finder's fit beyond the setting `reach`
 
 
@@ -212,8 +213,8 @@ def _covariance_of(
         excess *= (fit.sums.chi2 + _TRUST) / (_ndf_of(fit) + _TRUST)
     crowd, width2 = event.n_vertices / (event.n_vertices + _CROWD), event.found_width**2
     excess *= 1 + _MERGED * crowd * width2 / (width2 + _TELLING_WIDTH**2)
-    least = min(settings.error_scale**2, 1.0)
-    c = inverse_of(fit.sums.information, fit.prior, max(excess * settings.error_scale**2, least))
+    excess *= min(max(settings.error_scale, 1.0), _TAILS) ** 2
+    c = inverse_of(fit.sums.information, fit.prior, max(excess, 1.0))
     scale = np.sqrt(z_variance / c.zz)
     return Matrix(c.xx, c.xy, c.xz * scale, c.yy, c.yz * scale, z_variance)
 
