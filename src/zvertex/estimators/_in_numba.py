@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from zvertex._base.errors import DataError, UsageError
-from zvertex._jit import allocating_step, can_raise, compile_as
+from zvertex._jit import allocating_step, can_raise, compile_as, read_only
 from zvertex._kernels import epdfmw, histmw
 from zvertex._kernels.events import first_negative
 from zvertex._kernels.fsmw.find import fsmw_by_count, fsmw_by_weight
@@ -26,8 +26,8 @@ def as_doubles(values: Any) -> Doubles:
 @allocating_step
 def one_event(z: Any, weights: Any, is_valid: bool) -> tuple[Offsets, Doubles, Doubles]:
     """Offsets, z and weights. The offsets span nothing, which gives NaN, if anything is wrong."""
-    zs = as_doubles(z)
-    ws = np.ones(len(zs)) if weights is None else as_doubles(weights)
+    zs = read_only(as_doubles(z))
+    ws = read_only(np.ones(len(zs)) if weights is None else as_doubles(weights))
     offsets = np.zeros(2, np.int64)
     fits, has_negative = len(ws) == len(zs), first_negative(ws) >= 0
     if not fits and can_raise():
