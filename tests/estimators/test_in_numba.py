@@ -96,6 +96,8 @@ for column in loop(np.ones((6, 2)), pt).T:
 def test_a_compiled_finder_refuses_bad_input_from_python():
     with pytest.raises(zvertex.DataError, match="z_err have different lengths"):
         zvertex.compile_finder()(np.ones(2), np.ones(2), np.ones(3))
+    with pytest.raises(zvertex.DataError, match="z and pt have different lengths"):
+        zvertex.compile_finder()(np.ones(2), np.ones(3), np.ones(2))
 
 
 def test_a_cached_loop_follows_a_pickled_finder():

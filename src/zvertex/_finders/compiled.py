@@ -111,6 +111,24 @@ def _put_tracks(event: EventTable, row: int, values: Any) -> bool:
     return True
 
 
+def _refusal(own: int) -> Callable[[int], None]:
+    """A chain of steps from this row on, since each can raise only its own constant message."""
+    if own == _N_TRACK_ROWS:
+        return step(lambda row: None)
+    message, others = f"z and {FOR_FINDERS[own]} have different lengths.", _refusal(own + 1)
+
+    @step
+    def refuse(row: int) -> None:
+        if row == own:
+            raise DataError(message)
+        others(row)
+
+    return refuse
+
+
+_refuse_length = _refusal(1)
+
+
 @step
 def _put_number(event: EventTable, row: int, value: Any) -> None:
     event.table[row, 0], event.lengths[row] = np.nan, 1
@@ -168,20 +186,20 @@ def _compiled(
     def table_of(per_track: Any, per_event: Any) -> EventTable:
         n, offsets = len(per_track[0]), np.zeros(2, np.int64)
         event = EventTable(offsets, np.empty((_N_ROWS, max(n, 1))), np.zeros(_N_ROWS, np.int64))
-        offsets[1], row, fits = n, 0, True
+        offsets[1], row, misfit = n, 0, 0
         for values in literal_unroll(per_track):
-            if is_read[row]:
-                fits &= _put_tracks(event, row, values)
+            if is_read[row] and not _put_tracks(event, row, values):
+                misfit = row
             row += 1
         for value in literal_unroll(per_event):
             _put_number(event, row, value)
             row += 1
         has_negative = find_negative((column(event, ROWS.pt),)) >= 0
-        if not fits and can_raise():
-            raise DataError("z and another of the tracks' quantities have different lengths.")
+        if misfit and can_raise():
+            _refuse_length(misfit)
         if has_negative and can_raise():
             raise DataError("A weight or pT is negative. Cut it away.")
-        if has_negative or not fits:  # an event without tracks gives NaN
+        if has_negative or misfit:  # an event without tracks gives NaN
             offsets[1] = 0
             event.lengths[:_N_TRACK_ROWS] = 0
         return event
