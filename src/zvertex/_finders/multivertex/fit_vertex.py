@@ -23,8 +23,8 @@ from zvertex._finders.multivertex.fits import (
     fit_problems,
     fit_settings_of,
 )
-from zvertex._kernels.vertex_fit.events import FIT_FIELDS, F
 from zvertex._kernels.vertex_fit.tracks import LIMIT, FitSettings, FitTracks
+from zvertex._kernels.vertex_fit.vertex import FIT_FIELDS, F
 from zvertex._sanity.calls import calling_site
 from zvertex._sanity.problem import Problem
 from zvertex._types import Array, Doubles
@@ -166,7 +166,7 @@ def fitted_whole(tracks: Tracks, settings: FitSettings, threads: int = 1) -> Col
 def _medians(z: Doubles, event: Array, counts: Array) -> Doubles:
     """The upper one of each event, and anything for an empty event."""
     ordered = np.append(z[np.lexsort((z, event))], 0.0)
-    return ordered[np.cumsum(counts) - counts + counts // 2]
+    return np.asarray(ordered[np.cumsum(counts) - counts + counts // 2])
 
 
 def _problems(tracks: Tracks, columns: Columns, settings: FitSettings) -> list[Problem]:

@@ -6,8 +6,10 @@ from zvertex._arrays.samples import as_floats
 from zvertex._arrays.tracks import Tracks
 from zvertex._base import checks
 from zvertex._finders.parameters import Parameter, Settings
-from zvertex._kernels.vertex_fit.events import IMPACT_FIELDS, E, F, fit_vertices
+from zvertex._kernels.vertex_fit.events import E, fit_vertices
+from zvertex._kernels.vertex_fit.impacts import IMPACT_FIELDS
 from zvertex._kernels.vertex_fit.tracks import FitSettings, FitTracks
+from zvertex._kernels.vertex_fit.vertex import F
 from zvertex._sanity.problem import Problem
 from zvertex._types import Array, Doubles, Offsets
 

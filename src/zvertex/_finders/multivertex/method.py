@@ -20,7 +20,8 @@ from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import EventInputs
 from zvertex._kernels.multivertex.track_filter import TYPICAL_COSH
-from zvertex._kernels.vertex_fit.events import FIT_FIELDS, IMPACT_FIELDS
+from zvertex._kernels.vertex_fit.impacts import IMPACT_FIELDS
+from zvertex._kernels.vertex_fit.vertex import FIT_FIELDS
 from zvertex._sanity.problem import Problem
 from zvertex._types import Array
 

@@ -19,8 +19,10 @@ from zvertex._kernels.multivertex.find import (
     multivertex,
 )
 from zvertex._kernels.multivertex.neural_network import Networks
-from zvertex._kernels.vertex_fit.events import FIT_FIELDS, IMPACT_FIELDS, E, F, fit_vertices
+from zvertex._kernels.vertex_fit.events import E, fit_vertices
+from zvertex._kernels.vertex_fit.impacts import IMPACT_FIELDS
 from zvertex._kernels.vertex_fit.tracks import FitTracks
+from zvertex._kernels.vertex_fit.vertex import FIT_FIELDS, F
 from zvertex._kernels.vertex_fit.width import TRUSTED_WIDTH, finding_widths
 from zvertex._types import Doubles
 

@@ -21,8 +21,9 @@ from zvertex._kernels.multivertex.find import (
     VertexResult,
     multivertex,
 )
-from zvertex._kernels.vertex_fit.events import IMPACT_FIELDS, F
+from zvertex._kernels.vertex_fit.impacts import IMPACT_FIELDS
 from zvertex._kernels.vertex_fit.tracks import FitTracks
+from zvertex._kernels.vertex_fit.vertex import F
 from zvertex._kernels.vertex_fit.width import TRUSTED_WIDTH, finding_widths
 from zvertex._types import Array, Doubles, Offsets
 
@@ -98,7 +99,7 @@ def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: in
     def fit(block: slice, part: slice, columns: dict[str, Array], out: Outputs) -> None:
         counts, found = _of_events(out, "n_vertices"), blocks["vertices"][block.start]
         if "vertices" not in wanted:
-            counts, found = counts > 0, out.signal[counts > 0]
+            counts, found = np.minimum(counts, 1), out.signal[counts > 0]
         per_event: dict[str, Array | float] = {"n_fits": counts, "found_width": widths[block]}
         per_event |= {
             name: tracks.columns[name][block] for name in SLOPES if name in tracks.columns
