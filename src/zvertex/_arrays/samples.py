@@ -13,7 +13,7 @@ from zvertex._base.errors import DataError
 from zvertex._types import Array, Offsets
 
 Form = Literal["single", "rows", "jagged"]
-_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+_FLOATS = frozenset(map(np.dtype, (np.float32, np.float64)))
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def plain_sample(values: Any) -> Array | None:
     """What `as_floats` gives, if that needs no conversion. It is the short way for event loops."""
     if type(values) is not np.ndarray or values.ndim != 1:
         return None
-    dtype, flags = values.dtype, values.flags
-    if not ((dtype is _FLOAT32 or dtype is _FLOAT64) and flags.c_contiguous and flags.aligned):
+    flags = values.flags
+    if not (values.dtype in _FLOATS and flags.c_contiguous and flags.aligned):
         return None
     if flags.writeable:
         values = values.view()
