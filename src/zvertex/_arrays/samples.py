@@ -1,6 +1,5 @@
 """From users' lists, numpy arrays and awkward arrays to flat columns with offsets, and back."""
 
-import functools
 import sys
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -38,23 +37,12 @@ class Samples:
         return ak.Array(values)
 
 
-def plain_sample(values: Any) -> Array | None:
-    """What `as_floats` gives, if that needs no conversion. It is the short way for event loops."""
-    if type(values) is not np.ndarray or values.ndim != 1:
-        return None
+def is_plain(values: Any) -> bool:
+    """Whether it is one sample that a kernel can take as it is."""
+    if type(values) is not np.ndarray or values.ndim != 1 or values.dtype not in _FLOATS:
+        return False
     flags = values.flags
-    if not (values.dtype in _FLOATS and flags.c_contiguous and flags.aligned):
-        return None
-    if flags.writeable:
-        values = values.view()
-        values.setflags(False)
-    return values
-
-
-@functools.lru_cache(maxsize=4096)
-def offsets_of_one(n_values: int) -> Offsets:
-    """Shared between calls, so they must not be written to."""
-    return np.array([0, n_values], np.int64)
+    return flags.c_contiguous and flags.aligned
 
 
 def as_floats(values: Array, name: str = "values") -> Array:
@@ -62,8 +50,8 @@ def as_floats(values: Array, name: str = "values") -> Array:
 
     It is read-only: that protects the input, and numba compiles once for both kinds of array.
     """
-    if (plain := plain_sample(values)) is not None:
-        return plain
+    if is_plain(values) and not values.flags.writeable:
+        return values
     kind = values.dtype.kind
     if kind not in "fiub":
         raise DataError(f"{name} must hold real numbers, not {values.dtype}.")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from zvertex._arrays.lazy import any_lazy, call_lazily
-from zvertex._arrays.samples import Samples, as_floats, as_samples, offsets_of_one, plain_sample
+from zvertex._arrays.samples import Samples, as_floats, as_samples, is_plain
 from zvertex._arrays.threads import run_kernel
 from zvertex._base import checks
 from zvertex._base.errors import DataError
@@ -15,6 +15,7 @@ from zvertex._kernels import epdfmw as _epdfmw
 from zvertex._kernels import histmw as _histmw
 from zvertex._kernels.events import first_negative
 from zvertex._kernels.fsmw.find import KERNELS
+from zvertex._kernels.one_sample import LONG_LOOP, for_one_sample
 from zvertex._kernels.ties import TIES
 from zvertex._kernels.weights import MAX_POWER, weigh
 from zvertex._types import Array, Offsets
@@ -44,7 +45,7 @@ def fsmw(
     per event. Tracks whose z or weight is missing or not finite, or whose weight is 0, are left
     out; none left gives NaN. Inside `numba.njit` it takes one sample.
     """
-    return _weighted_mode(_fsmw_call, (fraction, rule, ties), threads, z, weights)
+    return _weighted_mode(_fsmw_with, (fraction, rule, ties), threads, z, weights)
 
 
 def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int = 1) -> Any:
@@ -52,7 +53,7 @@ def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int
 
     The fastest weighted mode, but no more precise than its bins. Inputs are as for `fsmw`.
     """
-    return _weighted_mode(_histmw_call, (bin_width,), threads, z, weights)
+    return _weighted_mode(_histmw_with, (bin_width,), threads, z, weights)
 
 
 def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int = 1) -> Any:
@@ -60,7 +61,7 @@ def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int
 
     The most precise weighted mode, and the slowest. Inputs are as for `fsmw`.
     """
-    return _weighted_mode(_epdfmw_call, (bandwidth,), threads, z, weights)
+    return _weighted_mode(_epdfmw_with, (bandwidth,), threads, z, weights)
 
 
 def pt_weights(
@@ -103,45 +104,50 @@ def refuse_negative(name: str, offsets: Offsets, values: Array) -> None:
         )
 
 
-# A kernel and its checked options. They are remembered, since a loop asks again for each event.
-_Call = tuple[Callable[..., bool | None], tuple[object, ...]]
-_remembered = lru_cache(maxsize=64, typed=True)
+class _Mode:
+    """A kernel with its checked options."""
+
+    def __init__(self, kernel: Callable[..., bool | None], *options: object) -> None:
+        self.kernel, self.options = kernel, options
+        self.of_one_sample, self.n_calls = for_one_sample(kernel), 0
+
+
+_remembered = lru_cache(maxsize=64, typed=True)  # since a loop asks again for each event
 
 
 @_remembered
-def _fsmw_call(fraction: float, rule: str, ties: str) -> _Call:
+def _fsmw_with(fraction: float, rule: str, ties: str) -> _Mode:
     fraction = checks.number("fraction", fraction, above=0, below=1)
-    return KERNELS[checks.choice("rule", rule, RULES)], (fraction, takes_leftmost(ties))
+    return _Mode(KERNELS[checks.choice("rule", rule, RULES)], fraction, takes_leftmost(ties))
 
 
 @_remembered
-def _histmw_call(bin_width: float) -> _Call:
-    return _histmw.histmw, (checks.number("bin_width", bin_width, above=0),)
+def _histmw_with(bin_width: float) -> _Mode:
+    return _Mode(_histmw.histmw, checks.number("bin_width", bin_width, above=0))
 
 
 @_remembered
-def _epdfmw_call(bandwidth: float) -> _Call:
-    return _epdfmw.epdfmw, (checks.number("bandwidth", bandwidth, above=0),)
+def _epdfmw_with(bandwidth: float) -> _Mode:
+    return _Mode(_epdfmw.epdfmw, checks.number("bandwidth", bandwidth, above=0))
 
 
 def _weighted_mode(
-    call_of: Any, settings: tuple[object, ...], threads: int, z: Any, weights: Any
+    mode_with: Any, settings: tuple[object, ...], threads: int, z: Any, weights: Any
 ) -> Any:
     try:
-        kernel, options = call_of(*settings)
+        mode = mode_with(*settings)
     except TypeError:  # a setting that cannot be remembered, such as a list
-        kernel, options = call_of.__wrapped__(*settings)
-    zs, ws = plain_sample(z), plain_sample(weights)
+        mode = mode_with.__wrapped__(*settings)
     is_serial = type(threads) is int and threads == 1
-    if zs is not None and ws is not None and len(zs) == len(ws) and is_serial:
-        offsets, out = offsets_of_one(len(z)), np.empty(1)
-        if not kernel(offsets, zs, ws, *options, out):
-            refuse_negative("weight", offsets, ws)
-        return out.item()
+    if is_plain(z) and is_plain(weights) and len(z) == len(weights) and is_serial:
+        if mode.n_calls < LONG_LOOP:
+            mode.n_calls += 1
+        elif (found := mode.of_one_sample(z, weights, *mode.options)) == found:
+            return found
     if any_lazy((z, weights)):
-        again = partial(_weighted_mode, call_of, settings, threads)
+        again = partial(_weighted_mode, mode_with, settings, threads)
         return call_lazily(again, {"z": z, "weights": weights})
-    return _modes_of_samples(kernel, options, threads, z, weights)
+    return _modes_of_samples(mode.kernel, mode.options, threads, z, weights)
 
 
 def _modes_of_samples(
