@@ -9,14 +9,15 @@ import numpy as np
 
 from zvertex._arrays.events import ARRAYS, Origin
 from zvertex._arrays.lazy import any_lazy, call_lazily
-from zvertex._arrays.lists import Lists
 from zvertex._arrays.quantities import BEAM_LINE, ESSENTIAL
 from zvertex._arrays.tracks import Tracks, tracks_of
 from zvertex._base.errors import DataError
 from zvertex._finders.beam_sanity import BEAM_TOPICS
 from zvertex._finders.config import ConfigLike
 from zvertex._finders.finder import Finder, unused_problems
+from zvertex._finders.loops import find_in_loop, finder_of
 from zvertex._finders.method import IMPACT_PARAMETERS, Columns
+from zvertex._finders.records import records_of
 from zvertex._finders.registry import DEFAULT_METHOD, all_methods
 from zvertex._sanity.calls import calling_site, long_table
 from zvertex._sanity.events import found_at_a_sentinel, too_few_found
@@ -86,7 +87,7 @@ def find(
     given = dict(locals())
     extras = [name for name in ("candidates", "association") if given[name]]
     extras += IMPACT_PARAMETERS if impact_parameters else ()
-    return find_in(Finder.of(method, config), given, extras, threads)
+    return find_in(finder_of(method, config), given, extras, threads)
 
 
 def find_all(
@@ -143,11 +144,16 @@ def find_all(
     given = dict(locals())
     method = next(method for method in all_methods() if "vertices" in method.extras)
     extras = ("vertices", "track_vertex", *(IMPACT_PARAMETERS if impact_parameters else ()))
-    return find_in(Finder.of(method.name, config), given, extras, threads)
+    return find_in(finder_of(method.name, config), given, extras, threads)
 
 
 def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], threads: int) -> Any:
     """`given` has the arguments by quantity, and may have others besides."""
+    units = given.get("length_unit", "mm"), given.get("momentum_unit", "GeV")
+    origin = Origin.of_arrays(*units, given.get("time_unit", "ns"))
+    is_serial = type(threads) is int and threads == 1
+    if is_serial and (record := find_in_loop(finder, given, extras, origin)) is not None:
+        return record
     finder.check_extras(extras)
     if problems := unused_problems(finder, [k for k, value in given.items() if value is not None]):
         calling_site().say(problems)
@@ -155,8 +161,6 @@ def find_in(finder: Finder, given: Mapping[str, Any], extras: Collection[str], t
     for name in BEAM_LINE:  # the default, which need not be spread over the events
         if type(arrays[name]) is float and arrays[name] == 0:
             arrays[name] = None
-    units = given.get("length_unit", "mm"), given.get("momentum_unit", "GeV")
-    origin = Origin.of_arrays(*units, given.get("time_unit", "ns"))
     return _find(finder, extras, threads, origin, **arrays)
 
 
@@ -186,7 +190,7 @@ def _find(
                 site.say(finder.scatter_problems(examined, origin, site.said))
     elif not site.said & BEAM_TOPICS and columns["beam_source"].any():
         site.say(finder.problems(tracks, origin, columns["beam_source"]))
-    vertices = ak.Array(_records(columns))
+    vertices = ak.Array(records_of(columns))
     return vertices[0] if is_single else vertices
 
 
@@ -204,19 +208,3 @@ def _problems(finder: Finder, tracks: Tracks, origin: Origin, found: Columns | N
         found_at_a_sentinel(found["z"], tracks, origin),
         too_few_found(n_found, len(tracks), origin),
     ]
-
-
-def _records(columns: Columns) -> Any:
-    """Columns named "list.field" become a list of records."""
-    contents: dict[str, Any] = {}
-    for name, column in columns.items():
-        group, dot, _ = name.partition(".")
-        if not isinstance(column, Lists):
-            contents[name] = ak.contents.NumpyArray(column)
-        elif not dot:
-            contents[name] = column.to_awkward().layout
-        elif group not in contents:
-            members = {k: v for k, v in columns.items() if k.startswith(f"{group}.")}
-            inner = _records({k.partition(".")[2]: v.values for k, v in members.items()})
-            contents[group] = ak.contents.ListOffsetArray(ak.index.Index64(column.offsets), inner)
-    return ak.contents.RecordArray(list(contents.values()), list(contents))

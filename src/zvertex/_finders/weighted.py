@@ -15,6 +15,8 @@ from zvertex._jit import by_address, read_only
 from zvertex._kernels.weights import weigh
 from zvertex._types import Array, Doubles
 
+_PLAIN_PT = (1.0, np.inf, 0.0)
+
 
 def weight_arguments(settings: Settings) -> tuple[float, float, float]:
     """Power, cap and least pT as the kernels take them; 1 for every track if unweighted."""
@@ -23,7 +25,7 @@ def weight_arguments(settings: Settings) -> tuple[float, float, float]:
 
 def weights_of(tracks: Tracks, settings: Settings, threads: int = 1) -> Array:
     arguments = weight_arguments(settings)
-    if arguments == (1.0, np.inf, 0.0):
+    if arguments == _PLAIN_PT:
         return tracks.pt
     weights = np.empty(len(tracks.pt))
 
@@ -53,11 +55,15 @@ class WeightedMethod(Method):
         kernel, arguments = self.call(settings)
         find_mode, weigh_tracks = by_address(kernel), by_address(weigh)
         weighting = weight_arguments(settings)
+        is_weighed = weighting != _PLAIN_PT
 
         def find_in(event: EventTable, numbers: Doubles, lists: Doubles) -> int:
-            z, weights = column(event, ROWS.z), np.empty(event.offsets[1])
-            weigh_tracks((column(event, ROWS.pt), *weighting, weights))
-            find_mode((event.offsets, z, read_only(weights), *arguments, numbers))
+            z, weights = column(event, ROWS.z), column(event, ROWS.pt)
+            if is_weighed:
+                weighed = np.empty(len(z))
+                weigh_tracks((weights, *weighting, weighed))
+                weights = read_only(weighed)
+            find_mode((event.offsets, z, weights, *arguments, numbers))
             return 0
 
         return find_in

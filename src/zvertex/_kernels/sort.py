@@ -30,12 +30,16 @@ class SortSpace(NamedTuple):
 
 @allocating_step
 def sort_space(size: int) -> SortSpace:
-    keys = np.empty(size + 2 * BLOCK, np.uint32)
+    """In one allocation, since each would show in a call on one event."""
+    n_pending = 2 * (size // _INSERTION_MAX + 1)
+    room = np.empty(2 * (size + 1) + n_pending + size // 2 + BLOCK)
+    whole_numbers = room[2 * (size + 1) :]
+    keys = whole_numbers[n_pending:].view(np.uint32)
     return SortSpace(
         keys[-np.int64(keys.ctypes.data) % 64 // 4 :],  # no vector then straddles cache lines
-        np.empty(size + 1),
-        np.empty(size + 1),
-        np.empty(2 * (size // _INSERTION_MAX + 1), np.int64),
+        room[: size + 1],
+        room[size + 1 : 2 * (size + 1)],
+        whole_numbers[:n_pending].view(np.int64),
     )
 
 

@@ -20,7 +20,8 @@ class TiedRuns(NamedTuple):
 
 @allocating_step
 def tied_runs(size: int) -> TiedRuns:
-    return TiedRuns(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
+    room = np.empty((3, size), np.int64)
+    return TiedRuns(room[0], room[1], room[2].view(np.float64))
 
 
 @inlined_step

@@ -33,6 +33,11 @@ class CallSite:
                 warn(problem.text)
                 self.said.add(problem.topic)
 
+    def passes_over(self, n_tracks: int) -> bool:
+        """Whether `worth_a_look` would only count this call, if it is on one event."""
+        turn = self.n_calls % _CALLS_BETWEEN_LOOKS
+        return turn >= ENOUGH_EVENTS and n_tracks <= _MOST_HELD_TRACKS
+
     def worth_a_look(self, tracks: Tracks) -> Tracks | None:
         """What to examine now, if anything.
 

@@ -12,7 +12,8 @@ from zvertex._arrays.tracks import tracks_of
 from zvertex._finders.finder import Finder
 from zvertex._finders.method import EXTRAS
 from zvertex._finders.registry import all_methods
-from zvertex._run.rdataframe.native import function_of, outputs_of
+from zvertex._finders.whole_event import outputs_of
+from zvertex._run.rdataframe.native import function_of
 
 
 def one_by_one(finder, tracks, extras):
@@ -51,9 +52,9 @@ def test_every_column_of_every_method_equals_finds(toy, method):
         expected = finder(tracks, 1, extras)
         for output, (name, values) in zip(outputs.columns, expected.items(), strict=True):
             extra, _, field = name.partition(".")
-            assert output.name == (f"{EXTRAS[extra].stem}_{field}" if field else name)
+            assert output.flat_name == (f"{EXTRAS[extra].stem}_{field}" if field else name)
             values = values.values if isinstance(values, Lists) else values
-            actual = np.nan_to_num(found[output.name]) if output.is_integer else found[output.name]
+            actual = np.nan_to_num(found[name]) if output.dtype.kind == "i" else found[name]
             np.testing.assert_array_equal(actual, values, name)
         statuses |= set(found["status"])
     assert statuses >= {0, 1, 2}

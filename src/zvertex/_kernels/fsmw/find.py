@@ -34,8 +34,8 @@ _Space = tuple[Doubles, Doubles, SortSpace, RunSpace]
 
 @allocating_step
 def _space(size: int) -> _Space:
-    sorting = sort_space(size)
-    return np.empty(size), np.empty(size), sorting, run_space(sorting)
+    sorting, tracks = sort_space(size), np.empty((2, size))
+    return tracks[0], tracks[1], sorting, run_space(sorting)
 
 
 @kernel

@@ -60,9 +60,10 @@ class FirstRound(NamedTuple):
 
 @allocating_step
 def histogram_space(size: int) -> Histogram:
-    sums, marks = np.empty(2 * _MOST_BINS + 1, np.int32), np.empty((2, 3 * _MOST_BINS), np.uint8)
+    bins = np.empty((3, 2 * _MOST_BINS + 1), np.int32)
     tracks = np.empty((3, min(size, MAX_TRACKS) + _GROUP), np.uint32)
-    return Histogram(sums, marks[0], marks[1], tracks[0], tracks[1], tracks[2])
+    marks = bins[1].view(np.uint8), bins[2].view(np.uint8)
+    return Histogram(bins[0], *marks, tracks[0], tracks[1], tracks[2])
 
 
 @relaxed_step("reassoc")

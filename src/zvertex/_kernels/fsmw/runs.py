@@ -26,7 +26,8 @@ class RunSpace(NamedTuple):
 def run_space(sorting: SortSpace) -> RunSpace:
     """It borrows the sort's spare arrays: for a huge event, fresh memory is the main cost."""
     n_blocks = TILE + len(sorting.spare_major) // 4
-    costs, ends = np.empty(n_blocks), np.empty(n_blocks, np.int64)
+    room = np.empty((2, n_blocks))
+    costs, ends = room[0], room[1].view(np.int64)
     tied = tied_runs(len(sorting.spare_major))
     return RunSpace(sorting.spare_major, sorting.spare_minor, costs, ends, tied)
 

@@ -82,18 +82,39 @@ struct Plan {
    }
 };
 
+// These are no templates, which cling would compile later and without vectorising them.
+void Scale(const float *__restrict values, std::size_t size, double scale, double *__restrict out)
+{
+   for (std::size_t i = 0; i < size; ++i)
+      out[i] = scale * values[i];
+}
+
+void Scale(const double *__restrict values, std::size_t size, double scale, double *__restrict out)
+{
+   for (std::size_t i = 0; i < size; ++i)
+      out[i] = scale * values[i];
+}
+
+// What a thread reuses from event to event.
+struct Scratch {
+   Doubles table;
+   std::vector<std::int64_t> lengths;
+};
+
 // One event's columns as the table of doubles, in mm and GeV, that the function takes.
 class Event {
 public:
-   Event(const Plan &plan, ULong64_t entry, std::size_t nTracks)
-      : fPlan(plan),
-        fEntry(entry),
-        fTracks(nTracks),
-        fWidth(std::max<std::size_t>(nTracks, 1)),
-        fTable(new double[plan.lengths.size() * fWidth]),
-        fLengths(plan.lengths.begin(), plan.lengths.end())
+   Event(const Plan &plan, ULong64_t entry, std::size_t nTracks, Scratch &scratch)
+      : fPlan(plan), fEntry(entry), fTracks(nTracks), fWidth(std::max<std::size_t>(nTracks, 1))
    {
-      for (std::size_t row = 0; row < fLengths.size(); ++row)
+      const std::size_t nRows = plan.lengths.size();
+      if (scratch.lengths.empty())
+         scratch.lengths.assign(plan.lengths.begin(), plan.lengths.end());
+      if (scratch.table.size() < nRows * fWidth)
+         scratch.table.resize(nRows * fWidth);
+      fTable = scratch.table.data();
+      fLengths = scratch.lengths.data();
+      for (std::size_t row = 0; row < nRows; ++row)
          fTable[row * fWidth] = plan.constants[row];
    }
 
@@ -107,9 +128,11 @@ public:
       } else {
          if (column.size() != fTracks)
             RefuseLength(column.size());
-         std::size_t i = 0;
-         for (const double value : column)
-            out[i++] = scale * value;
+         if constexpr (std::is_floating_point_v<typename Column::value_type>)
+            Scale(column.data(), fTracks, scale, out);
+         else
+            for (const double value : column)
+               *out++ = scale * value;
          fLengths[fPlan.rows[fAdded]] = fTracks;
       }
       ++fAdded;
@@ -117,21 +140,20 @@ public:
 
    Found Find()
    {
-      const double *pt = Row(1);
-      for (std::size_t i = 0; i < fTracks; ++i)
-         if (pt[i] < 0 && std::isfinite(pt[i]))
-            RefuseNegative(pt[i] / fPlan.scales[1]);
-      fPlan.sample->Offer(fTable.get(), fLengths.data(), fWidth);
       using Function = std::int64_t (*)(double *, std::int64_t *, double *, double *, std::int64_t);
       const auto function = reinterpret_cast<Function>(fPlan.function);
       Found found(fPlan.nNumbers + fPlan.nLists * fTracks);
-      if (!function(fTable.get(), fLengths.data(), found.data(), found.data() + fPlan.nNumbers, fPlan.nLists))
+      const auto outcome = function(fTable, fLengths, found.data(), found.data() + fPlan.nNumbers, fPlan.nLists);
+      if (outcome < 0)
+         RefuseNegative(Row(1)[-1 - outcome] / fPlan.scales[1]);
+      if (outcome == 0)
          Refuse("the finder ran out of memory.");
+      fPlan.sample->Offer(fTable, fLengths, fWidth);
       return found;
    }
 
 private:
-   double *Row(std::size_t input) { return fTable.get() + fPlan.rows[input] * fWidth; }
+   double *Row(std::size_t input) { return fTable + fPlan.rows[input] * fWidth; }
 
    [[noreturn]] void Refuse(const std::string &cause) const
    {
@@ -156,8 +178,8 @@ private:
    const Plan &fPlan;
    ULong64_t fEntry;
    std::size_t fTracks, fWidth, fAdded = 0;
-   std::unique_ptr<double[]> fTable;
-   std::vector<std::int64_t> fLengths;
+   double *fTable;
+   std::int64_t *fLengths;
 };
 
 template <typename Z, typename... Others>
@@ -165,13 +187,14 @@ RNode DefineFound(RNode frame, const std::string &name, const Plan &plan)
 {
    std::vector<std::string> inputs{"rdfentry_"};
    inputs.insert(inputs.end(), plan.names.begin(), plan.names.end());
-   auto find = [plan](ULong64_t entry, const Z &z, const Others &...others) {
-      Event event(plan, entry, z.size());
+   auto scratch = std::make_shared<std::vector<Scratch>>(frame.GetNSlots());
+   auto find = [plan, scratch](unsigned int slot, ULong64_t entry, const Z &z, const Others &...others) {
+      Event event(plan, entry, z.size(), (*scratch)[slot]);
       event.Add(z);
       (event.Add(others), ...);
       return event.Find();
    };
-   return frame.Define(name, find, inputs);
+   return frame.DefineSlot(name, find, inputs);
 }
 
 // A count of nothing is NaN in the kernels, and 0 in the results.

@@ -22,7 +22,8 @@ from zvertex._finders.finder import Finder, unused_problems
 from zvertex._finders.method import IMPACT_PARAMETERS, OPTIONAL_COLUMNS
 from zvertex._finders.one_event import row_of
 from zvertex._finders.registry import DEFAULT_METHOD
-from zvertex._run.rdataframe.native import OutputColumns, function_of, outputs_of
+from zvertex._finders.whole_event import OutputColumns, outputs_of
+from zvertex._run.rdataframe.native import function_of
 from zvertex._run.rdataframe.sanity import watch
 
 _WHOLE = ("char", "short", "int", "long", "long long")
@@ -161,9 +162,10 @@ def define(
     wanted = [
         output
         for output in outputs.columns
-        if output.name not in OPTIONAL_COLUMNS or not frame.HasColumn(f"{prefix}_{output.name}")
+        if output.flat_name not in OPTIONAL_COLUMNS
+        or not frame.HasColumn(f"{prefix}_{output.flat_name}")
     ]
-    check_free(frame, [f"{prefix}_{output.name}" for output in wanted])
+    check_free(frame, [f"{prefix}_{output.flat_name}" for output in wanted])
 
     plan = _plan(prefix, used, origin, outputs)
     has_beam = any(used.get(name) for name in FOR_THE_BEAM)
@@ -174,8 +176,8 @@ def define(
     kinds = ",".join(source.cpp_type for source in used.values() if isinstance(source, InputColumn))
     frame = cpp.DefineFound[kinds](frame, hidden, plan)
     for output in wanted:
-        kind = "int" if output.is_integer else "double"
-        where = (frame, f"{prefix}_{output.name}", hidden, output.place)
+        kind = "int" if output.dtype.kind == "i" else "double"
+        where = (frame, f"{prefix}_{output.flat_name}", hidden, output.place)
         if output.length is None:
             frame = cpp.DefineNumber[kind](*where)
         else:
