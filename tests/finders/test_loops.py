@@ -68,8 +68,8 @@ def test_bad_input_and_new_settings_count_in_the_middle_of_a_loop(ttbar, short_c
     with pytest.raises(zvertex.DataError, match="real numbers"):
         find(z, pt.astype(complex))
     assert find(z, np.ma.array(pt, mask=True)).status == zvertex.Status.NO_TRACKS
-    config["fsmw"]["fraction"] = 0.9
-    assert find(z, pt).z == zvertex.fsmw(z, pt, fraction=0.9) != found[0]
+    config["fsmw"]["min_pt"] = 1e9
+    assert find(z, pt).status == zvertex.Status.BELOW_MIN_PT
 
 
 def test_a_loop_over_fsmw_gives_and_refuses_the_same(ttbar, monkeypatch):
