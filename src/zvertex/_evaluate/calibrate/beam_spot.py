@@ -44,6 +44,7 @@ GIVEN = (*BEAM_LINE, "origin_x", "origin_y")
 LEAST_EVENTS = 5  # errors come from the scatter between events
 _USUAL_TILT = 5e-3  # rad: it only steadies a first guess from few vertices
 _ROUGHEST_TILT, _ROUGHEST_PLACE = 2e-3, 0.1  # rad and mm: a worse measurement would do harm
+_RESTLESS = 2.0  # the variance of events' positions over the expected one, if a beam moves
 _LEAST_LENGTH = 0.05  # mm
 _USUAL_ERROR = 0.2  # mm, if too few events have shown the tracks' errors
 
@@ -148,6 +149,7 @@ class Spots(NamedTuple):
     n_events: Array
     given: Doubles  # the means of GIVEN
     given_spread: Doubles  # mm, from that mean
+    moves: Array  # whether whole events scatter about it more than their vertices explain
 
     def settled(self, guesses: Doubles) -> bool:
         """Whether the guesses were so near that one linear step is enough."""
@@ -187,7 +189,12 @@ def measured(results: Iterable[Result], guesses: Doubles) -> Spots:
     n_events, given = totals[:, 0].astype(int), totals[:, 1:] / np.maximum(totals[:, :1], 1)
     reach = np.maximum(ends[:, :2] - given[:, :2], ends[:, 2:] + given[:, :2]).clip(0)
     fits = np.array([solved(*each) for each in zip(sums, n_events, guesses, strict=True)])
-    return Spots(fits[:, 0], fits[:, 1], n_events, given, np.hypot(*reach.T))
+    places = np.arange(POSITION.stop)
+    excess = (sums[:, SQUARES + places, places] - sums[:, SCORES, places] ** 2 / totals[:, :1]) / (
+        sums[:, SLOPES + places, places]
+    )
+    moves = excess.max(axis=1) > _RESTLESS * (1 + 4 / np.sqrt(n_events))
+    return Spots(fits[:, 0], fits[:, 1], n_events, given, np.hypot(*reach.T), moves)
 
 
 def solved(sums: Doubles, n_events: int, guess: Doubles) -> Doubles:

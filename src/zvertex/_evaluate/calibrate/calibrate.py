@@ -160,7 +160,7 @@ def _beams_and_errors(
         if spots.settled(guesses):
             break
         guesses = spots.as_guesses(guesses)
-    said += [notes.MOVES] * moves
+    said += [notes.MOVES] * bool(moves or ("d0" in names and spots.moves.any()))
     return spots, errors
 
 
@@ -172,7 +172,7 @@ def _root(square: float, error: float) -> tuple[float, float]:
 
 def _beams(spots: Spots, values: Doubles, by: str | None) -> list[dict[str, Any]]:
     beams = []
-    for value, (fit, errors, n_events, given, spread) in zip(
+    for value, (fit, errors, n_events, given, spread, _) in zip(
         values, zip(*spots, strict=True), strict=True
     ):
         line = fit[LINE] + given[LINE] + np.append(given[len(BEAM_LINE) :], [0, 0])
