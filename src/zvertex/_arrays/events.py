@@ -79,7 +79,8 @@ class Events:
     survivors: Lists | None = None  # for each track of the input, whether the cuts have left it
     origin: Origin = ARRAYS
     unread: tuple[str, ...] = ()  # why quantities that only the beam needs could not be read
-    is_first: bool = False  # of the chunks that a run takes from a file
+    # In the first chunk that a run takes from a file, the topics that reading it has warned of.
+    said: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.entries)

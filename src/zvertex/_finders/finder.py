@@ -158,7 +158,7 @@ class Finder:
 
         Some of the topics that were `said` explain any scatter. A beam fitted to d0 does not.
         """
-        harmless = {"d0", "hint", "hint_z", *["the beam"] * ("d0" in tracks.columns)}
+        harmless = {"the layout", "d0", "hint", "hint_z", *["the beam"] * ("d0" in tracks.columns)}
         if "z_err" not in self.entry.reads or not harmless.issuperset(said):
             return []
         some = tracks.take(slice(0, int(tracks.offsets.searchsorted(_TRACKS_FOR_SCATTER))))

@@ -90,7 +90,9 @@ class FileChunk:
             )
             problems = self._problems(tree, events)
             confirm_unchanged()
-        return _with_problems(_quietly(job, replace(events, is_first=part.is_first)), problems)
+        if part.is_first:
+            events = replace(events, said=tuple(problem.topic for problem in problems))
+        return _with_problems(_quietly(job, events), problems)
 
     def _is_as_surveyed(self) -> bool:
         file, (own, *_) = open_file(self.location), self.part.identity.split("\n")

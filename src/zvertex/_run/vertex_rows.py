@@ -40,8 +40,10 @@ class FindJob:
                 found[name] = Lists(events.survivors.offsets, values)
         sources = found["beam_source"]
         problems = finder.problems(tracks, events.origin, sources) if len(events) else []
-        if events.is_first:
-            problems += finder.scatter_problems(tracks, events.origin, dict(problems))
+        if events.said is not None:
+            problems += finder.scatter_problems(
+                tracks, events.origin, [*events.said, *dict(problems)]
+            )
         if events.origin.has_fitted_beam:
             sources[sources == GIVEN] = FITTED
         n_selected = len(events) if events.selected is None else events.selected.sum()

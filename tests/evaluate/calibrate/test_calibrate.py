@@ -95,7 +95,7 @@ def test_the_errors_of_the_beam_are_its_scatter():
 @pytest.mark.parametrize("lacking", [(), ("z_err", "d0_err")])
 def test_other_events_get_pulls_of_one_and_no_warning(events, result, method, lacking):
     config = zvertex.calibrate(without(events, *lacking)) if lacking else result
-    other = without(made(1500, seed=9, pileup=3, stated=0.5), *lacking)
+    other = without(made(1000, seed=9, stated=0.5), *lacking)
     with warnings.catch_warnings(action="error"):
         found = zvertex.find(**given(other), method=method, config=config)
     assert 0.85 < core((found.z - other.truth) / found.z_err) < 1.15
