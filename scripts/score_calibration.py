@@ -54,7 +54,7 @@ def signal(events, names, **options):
 
 
 def resolution_ratios(events, names, result):
-    """From split vertices over from truth, for ranges with ten tracks or more and good statistics."""
+    """From split vertices over from truth, for well-filled ranges of ten tracks or more."""
     found = zvertex.find_all(**{name: events[name] for name in names}, config=result).vertices
     gaps = found.z[:, :, None] - events.true_vertex_z[:, None, :]
     misses = np.asarray(ak.ravel(gaps[ak.argmin(abs(gaps), axis=2, keepdims=True)]))
