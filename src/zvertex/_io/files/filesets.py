@@ -64,9 +64,9 @@ def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[F
     files = [files] if isinstance(files, str | os.PathLike) and is_path(str(files)) else files
     names = list(files) if isinstance(files, Mapping | list | tuple) else [None]
     for name in names:
-        own, steps = _plain(files[name]) if isinstance(files, Mapping) else None, None
-        if isinstance(own, Mapping):
-            own, steps = own.get("object_path"), _steps(own, name, where)
+        own = _plain(files[name]) if isinstance(files, Mapping) else None
+        steps = _steps(own, name, where) if isinstance(own, Mapping) else None
+        own = own.get("object_path") if isinstance(own, Mapping) else own
         if not isinstance(name, str | os.PathLike) or not isinstance(own or tree or "", str):
             raise DataError(
                 f"{where} is not a fileset: {dataset!r} does not name files and their trees. "

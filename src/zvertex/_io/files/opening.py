@@ -53,7 +53,9 @@ def locations_of(sources: Sources) -> list[Location]:
 
     found = located(sources.files)
     for friend in sources.friends:
-        places = located(friend.files) or [None] * len(found)
+        places: list[Location | None] = (
+            [*located(friend.files)] if friend.files else [None for _ in found]
+        )
         found = [
             replace(own, friends=(*own.friends, FriendLocation(place, tree, friend.alias)))
             for own, place, tree in zip(found, places, friend.trees, strict=True)
@@ -96,8 +98,8 @@ def _of_its_format(storage: Storage, size: int, name: str) -> InputFile:
 def _opened(location: Location, *, is_friend: bool = False) -> JoinedFile:
     file = _stored(location, is_friend=is_friend)
     given = [
-        GivenFriend(friend.location and _friend(friend.location), friend.tree, friend.alias)
-        for friend in location.friends
+        GivenFriend(_friend(each.location) if each.location else None, each.tree, each.alias)
+        for each in location.friends
     ]
     open_recorded = functools.cache(functools.partial(_recorded, location))
     return JoinedFile(file, location.name, open_recorded, given)
