@@ -96,6 +96,8 @@ def test_association_has_a_value_for_every_track_of_the_input(toy, path, kind, e
 def test_a_prefix_is_plain_text_and_frees_the_names(toy, cli):
     path = write_tree("in.root", flat(toy) | {"status": np.arange(60)})
     assert "plain column names" in cli("find", path, "-o", "o.root", "--prefix", "a/", status=2).err
+    assert "write --prefix pv_" in cli("find", path, "-o", "p.root", "--prefix", "pv").err
+    assert "pvz" in vertices("p.root")
     cli("find", path, "-o", "o.root", "--prefix", "pv_", "--keep", "status")
     assert vertices("o.root")["status"].tolist() == [*range(60)]
 
@@ -110,7 +112,7 @@ def chain(name, paths):
 inputs, parts, each = json.loads(sys.argv[1])
 hadd = shutil.which("hadd") or os.path.join(os.path.dirname(ROOT.__file__), "bin", "hadd")
 subprocess.run([hadd, "joined.root", *parts], check=True, capture_output=True)
-for paths in (["joined.root"], each):
+for paths in (["merged.root"], each):
     events, friend = chain("events", inputs), chain("vertices", paths)
     events.AddFriend(friend)
     frame = ROOT.RDataFrame(events).Define("sum", "Sum(track_pt[pv_association > 0.5] * 1.0)")
@@ -120,13 +122,15 @@ for paths in (["joined.root"], each):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ROOT"), reason="needs ROOT")
-def test_root_joins_the_jobs_and_takes_them_as_friends(files, toy):
+def test_root_joins_the_jobs_and_takes_them_as_friends(files, toy, cli):
     options = {"prefix": "pv_", "association": True}
     parts = [zvertex.find_files(files, f"{i}.root", job=(i, 4), **options).output for i in range(4)]
     each = zvertex.find_files(files, output_dir="out", **options).outputs
+    cli("merge", *parts, "-o", "merged.root")
     lines = python("-c", IN_ROOT, json.dumps([files, parts, each])).stdout.splitlines()
     zvertex.find_files(files, "whole.root", **options)
     assert read_back("joined.root").tolist() == read_back("whole.root").tolist()
+    assert "as after hadd" in cli("merge", "joined.root", "-o", "o.root", status=1).err
     expected = zvertex.find(toy.z, toy.pt, toy.z_err, association=True)
     for seen in map(json.loads, lines[-2:]):
         assert (seen["true_z"], seen["pv_z"]) == (toy.truth.tolist(), expected.z.tolist())

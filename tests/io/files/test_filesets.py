@@ -46,7 +46,7 @@ def with_steps(steps, **more):
     ("steps", "entries"),
     [
         ([[12, 15], [2, 5], [5, 7]], [2, 3, 4, 5, 6, 12, 13, 14]),
-        ([17, 18, 99], [17, 18, 19]),
+        ([17, 18.0, 99], [17, 18, 19]),
         ([[0, 0]], []),
         ([], []),
         (None, [*range(20)]),
@@ -64,7 +64,7 @@ def test_only_the_steps_are_read(toy, steps, entries, cli):
 
 
 def test_steps_that_cannot_be_right():
-    for steps in ([[0, 5], [4, 9]], [[5, 0]], [[-1, 3]], [[0, "5"]], [5], 3):
+    for steps in ([[0, 5], [4, 9]], [[5, 0]], [[-1, 3]], [[0, 2.5]], [[0, "5"]], [5], 3):
         with pytest.raises(zvertex.DataError, match="must be ranges of entries"):
             zvertex.read(with_steps(steps))
     with pytest.warns(zvertex.ZvertexWarning, match="has 20 entries, but the fileset's steps"):

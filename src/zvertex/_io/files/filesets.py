@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from numbers import Integral
+from numbers import Real
 from typing import Any, NamedTuple
 
 from zvertex._base.errors import DataError
@@ -81,13 +81,13 @@ def _files(files: Any, tree: Any, dataset: str | None, where: str) -> Iterator[F
 
 def _are_entries(values: Any) -> bool:
     return isinstance(values, list | tuple) and all(
-        isinstance(v, Integral) and not isinstance(v, bool) and int(v) >= 0 for v in values
+        isinstance(v, Real) and not isinstance(v, bool) and v % 1 == 0 and not v < 0 for v in values
     )
 
 
 def _steps(entry: Mapping[str, Any], name: Any, where: str) -> Steps | None:
     """Pairs of start and stop or, as uproot also takes, the edges between steps."""
-    steps, n_entries = entry.get("steps"), entry.get("num_entries")
+    steps, n_entries = entry.get("steps"), entry.get("num_entries", -1)
     if steps is None:
         return None
     steps = steps.tolist() if hasattr(steps, "tolist") else steps
@@ -95,7 +95,7 @@ def _steps(entry: Mapping[str, Any], name: Any, where: str) -> Steps | None:
     if isinstance(steps, list | tuple) and all(_are_entries(s) and len(s) == 2 for s in steps):
         ranges = tuple(sorted((int(start), int(stop)) for start, stop in steps))
         if (ends := [end for pair in ranges for end in pair]) == sorted(ends):
-            return Steps(ranges, n_entries if _are_entries([n_entries]) else None)
+            return Steps(ranges, int(n_entries) if _are_entries([n_entries]) else None)
     raise DataError(
         f"{where} is not a fileset: the steps of {name} must be ranges of entries that do not "
         "overlap, as in [[0, 500], [500, 1000]]."

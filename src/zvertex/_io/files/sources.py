@@ -185,7 +185,7 @@ def _add_fileset(
 ) -> None:
     for member in members(fileset, f"{path}: this" if path else "The mapping"):
         first = len(found.files)
-        _add(_locate(member.name, Path(path or ".").parent), found, open_lists)
+        _add(_locate(_as_argument(member.name), Path(path or ".").parent), found, open_lists)
         found.members.update(dict.fromkeys(range(first, len(found.files)), member))
 
 
@@ -236,9 +236,19 @@ def _add_listed(path: str, found: Sources, open_lists: tuple[str, ...]) -> None:
     for name in names:
         if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'":
             name = name[1:-1]
-        # As the command line would have passed it, also where the locale is not UTF-8.
-        name = os.fsdecode(name.encode())
-        _add(_locate(name, Path(path).parent), found, (*open_lists, os.path.realpath(path)))
+        _add(
+            _locate(_as_argument(name), Path(path).parent),
+            found,
+            (*open_lists, os.path.realpath(path)),
+        )
+
+
+def _as_argument(name: str) -> str:
+    """As the command line would have passed it, also where the locale is not UTF-8."""
+    try:
+        return name if _can_be_a_path(name) else os.fsdecode(name.encode())
+    except UnicodeError:
+        return name
 
 
 def _locate(name: str, list_folder: Path) -> str:

@@ -66,12 +66,14 @@ class TTree(StoredTree):
         options["minimal_ttree_metadata"] = False
         try:
             # It fails on user information of a class that uproot cannot read.
-            elements = unless_surprised(lambda: self._key.get().member("fFriends"))
+            elements = unless_surprised(lambda: self._key.get().member("fFriends") or [])
         finally:
             options["minimal_ttree_metadata"] = True
+        if elements is None:
+            raise DataError("uproot cannot decode the list of friends that its tree records.")
         return [
             RecordedFriend(*(str(element.member(m)) for m in ("fName", "fTreeName", "fTitle")))
-            for element in elements or ()
+            for element in elements
         ]
 
     def _walk(self, parent: Any, prefix: str = "") -> Iterator[tuple[str, str, Any]]:

@@ -1,14 +1,18 @@
+import pickle
 import shlex
 import shutil
 from pathlib import Path
 
 import awkward as ak
+import fsspec
 import numpy as np
 import pytest
 import uproot
 from helpers import EXPECTED, damage_last_basket, metadata, vertices, write_tree
 
 import zvertex
+from zvertex._io.files.opening import locations_of
+from zvertex._io.files.sources import expand
 from zvertex._run.chunks import FileChunk
 
 
@@ -103,6 +107,23 @@ def test_friend_files_of_any_format_pair_by_name_or_else_in_order(toy, cli):
     assert metadata("o.root")["inputs"][0]["friends"] == ["gen=mc/b.parquet"]
     assert "one for each" in cli(*both, "0.root", "-o", "p.root", status=2).err
     assert "also an input" in cli(*both, "[01].root", "-o", "1.root", "--force", status=2).err
+
+
+def test_a_remote_friend_keeps_its_secrets_and_a_remote_file_picks_no_friend(toy, cli):
+    memory = fsspec.filesystem("memory")
+    memory.put(write_tree("mc.root", {"true_z": toy.truth}), "/friends/mc.root")
+    memory.put(str(EXPECTED / "friends_main.root"), "/friends/main.root")
+    flags = ["-o", "o.root", "--method", "fsmw", "--keep", "true_z", "--force"]
+    path = write_tree("in.root", tracks(toy))
+    cli("find", path, *flags, "--friend", "memory:///friends/mc.root:events")
+    assert vertices("o.root")["true_z"].tolist() == toy.truth.tolist()
+    sources = expand(path, friend="gen=https://me:secret@127.0.0.1/mc.root?token=secret")
+    location = pickle.loads(pickle.dumps(locations_of(sources)[0]))
+    assert str(location.friends[0]) == "gen=https://127.0.0.1/mc.root"
+    assert "secret" not in repr(location)
+    shutil.copy(EXPECTED / "friends_other.root", ".")
+    assert "not opened unasked" in cli("find", "memory:///friends/main.root", *flags).err
+    assert vertices("o.root")["true_z"].tolist() == [0, 10, 20, 30]
 
 
 def test_resuming_notices_a_new_friend(toy, monkeypatch):

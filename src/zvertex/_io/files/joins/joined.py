@@ -165,7 +165,12 @@ class JoinedFile(InputFile):
         waiting = [(self, of, tree)]
         seen = {(self.identity, of.strip("/").partition(";")[0])}
         for holder, name, own in waiting:
-            for recorded in own.recorded_friends():
+            try:
+                all_recorded = own.recorded_friends()
+            except DataError as error:
+                self._left_out[of].append(f"{error} If you need them, name them with --friend.")
+                continue
+            for recorded in all_recorded:
                 try:
                     file, found = holder._locate(recorded, name)
                     if (file.identity, found) in seen:
