@@ -17,7 +17,7 @@ from zvertex._finders.registry import METHOD_NAMES, all_methods
 from zvertex._io.layouts.known import LAYOUTS
 from zvertex._kernels.adaptive.features import FEATURES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^\n]* -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -28,7 +28,7 @@ def words(table):
 
 
 @pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page(page, cli, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     shutil.copytree(DATA, "data")
@@ -59,18 +59,25 @@ def test_page(page, cli, monkeypatch):
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
 
 
-def test_the_manual_names_every_page_setting_feature_and_layout():
-    def page(name):
-        return (ROOT / "docs" / f"{name}.md").read_text()
+def test_the_readme_lists_every_page():
+    """The site's sidebar is made from that list."""
+    listed = re.findall(r"^\| \[.+?\]\((.+?)\)", PAGES[0].read_text(), re.MULTILINE)
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} <= set(listed)
 
-    assert all(f"docs/{other.name}" in PAGES[0].read_text() for other in PAGES[1:])
+
+def test_the_manual_names_every_setting_feature_and_layout():
+    def lacking(names, *pages):
+        text = "".join(page.read_text() for page in PAGES if page.stem in pages)
+        return [name for name in names if f"`{name}`" not in text]
+
+    on_multivertex = "multivertex", "fits", "time"
     for method in all_methods():
-        text = page("multivertex" if method.name == "multivertex" else "tuning")
-        assert all(f"`{parameter.name}`" in text for parameter in method.parameters)
-    assert all(f"`{name}`" in page("multivertex") for name in VETTING.features + RANKING.features)
-    assert all(f"`{name}`" in page("methods") for name in METHOD_NAMES)
-    assert all(f"`{name}`" in page("definitions") for name in FEATURES)
-    assert all(f"`{name}`" in page("input-files") for name in (*LAYOUTS, *QUANTITIES))
+        pages = on_multivertex if method.name == "multivertex" else ["tuning"]
+        assert not lacking([parameter.name for parameter in method.parameters], *pages)
+    assert not lacking(VETTING.features + RANKING.features, *on_multivertex)
+    assert not lacking(METHOD_NAMES, "methods")
+    assert not lacking(FEATURES, "definitions")
+    assert not lacking((*LAYOUTS, *QUANTITIES), "input-files")
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
