@@ -173,7 +173,11 @@ def _compiled(
 ) -> tuple[Callable[..., Any], _BeamWatch]:
     config = json.loads(config_text)
     finder = Finder.of(method, config)
-    plain, on_beam = (allocating_step(finder.for_one_event(beam)) for beam in (False, True))
+    plain, timed, on_beam, timed_on_beam = (
+        allocating_step(finder.for_one_event(has_beam, has_time))
+        for has_beam in (False, True)
+        for has_time in (False, True)
+    )
     result_of, n_lists = _with_all_vertices(finder) if all_vertices else (_signal_alone, 0)
     is_read = tuple(name in (*ESSENTIAL, *finder.reads) for name in FOR_FINDERS)
     names, watch = finder.numbers, _BeamWatch(finder)
@@ -247,7 +251,7 @@ def _compiled(
         )
         numbers, lists = np.empty(n_numbers), np.empty((n_lists, event.offsets[1]))
         numbers[-1] = np.nan
-        # numba drops the other branch, so that the beam's kernels are compiled only for a beam.
+        # numba drops the other branches, so that kernels are compiled only for what is given.
         if (
             phi is None
             and beam_x is None
@@ -257,9 +261,14 @@ def _compiled(
             and origin_x is None
             and origin_y is None
         ):
-            n_vertices = plain(event, numbers, lists)
-        else:
+            if t is None:
+                n_vertices = plain(event, numbers, lists)
+            else:
+                n_vertices = timed(event, numbers, lists)
+        elif t is None:
             n_vertices = on_beam(event, numbers, lists)
+        else:
+            n_vertices = timed_on_beam(event, numbers, lists)
         is_shown = wanted[0] > 0 or (wanted[1] > 0 and numbers[source] != 0)
         if is_shown and event.offsets[1] and (event.lengths[ROWS.phi] or numbers[source]):
             show(event.table.ctypes.data, event.table.shape[1], event.lengths.ctypes.data)

@@ -128,8 +128,9 @@ class Finder:
     def calibrated(self, tracks: Tracks) -> Tracks:
         return self.calibration.applied(tracks) if self.calibration else tracks
 
-    def for_one_event(self, has_beam: bool) -> EventFunction:
-        function = self.entry.for_one_event(self.settings)
+    def for_one_event(self, has_beam: bool, has_time: bool) -> EventFunction:
+        make = self.entry.for_one_timed_event if has_time else self.entry.for_one_event
+        function = make(self.settings)
         if has_beam:
             function = beam.on_beam_for_one_event(function, self.entry.columns, self.beam_width)
         else:

@@ -132,7 +132,8 @@ class _Loop:
         self._numbers = np.empty(outputs.n_numbers)
         self._source = next(x.place for x in outputs.columns if x.name == "beam_source")
 
-        whole_event = for_whole_event(finder, has_beam=not used.keys().isdisjoint(FOR_THE_BEAM))
+        has_beam = not used.keys().isdisjoint(FOR_THE_BEAM)
+        whole_event = for_whole_event(finder, has_beam, has_time="t" in used)
         is_given = np.array([name in used for name in FOR_FINDERS])
         scales = np.array([self._origin.scale(name) for name in FOR_FINDERS], float)
         counts = tuple(x.place for x in outputs.columns if x.dtype.kind == "i" and x.length is None)

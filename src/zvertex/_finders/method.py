@@ -36,7 +36,9 @@ EXTRAS = {
 }
 # These give way to a user's column of the same name, which earlier releases accepted.
 OPTIONAL_COLUMNS = frozenset(("used_beam_x", "used_beam_y", "beam_source", "tier"))
-OPTIONAL_COLUMNS |= {stem + name for stem in ("", "vertex_") for name in FIT_COLUMNS}
+OPTIONAL_COLUMNS |= {
+    stem + name for stem in ("", "vertex_") for name in (*FIT_COLUMNS, "t", "t_err")
+}
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def for_one_event(self, settings: Settings) -> EventFunction:
         """What `run` does, for one event of a compiled loop. See one_event.py."""
+
+    def for_one_timed_event(self, settings: Settings) -> EventFunction:
+        """The same for tracks that may have a time, whose kernels only such a loop compiles."""
+        return self.for_one_event(settings)
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         """About the quantities that only it reads. It must be cheap, however many the events."""

@@ -68,13 +68,13 @@ def n_numbers_of(finder: Finder) -> int:
 
 
 def for_whole_event(
-    finder: Finder, has_beam: bool
+    finder: Finder, has_beam: bool, has_time: bool
 ) -> Callable[[Doubles, Offsets, Doubles, Doubles], int]:
     """A step `(table, lengths, numbers, lists)`, with the arrays of one_event.py.
 
     It returns -1, or the first track with a negative pT, and has then found nothing.
     """
-    fill = allocating_step(finder.for_one_event(has_beam))
+    fill = allocating_step(finder.for_one_event(has_beam, has_time))
     count, find_negative = by_address(count_usable), by_address(first_negative)
     min_pt, z_place = finder.settings["min_pt"], _OWN + finder.entry.columns.index("z")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hostile import hostile_events
 
+import zvertex
 from zvertex._arrays.lists import Lists
 from zvertex._arrays.quantities import FOR_FINDERS, Per, names_per
 from zvertex._arrays.tracks import tracks_of
@@ -17,7 +18,10 @@ from zvertex._run.rdataframe.native import function_of
 
 
 def one_by_one(finder, tracks, extras):
-    function, outputs = function_of(finder, True).ctypes, outputs_of(finder, extras)
+    function, outputs = (
+        function_of(finder, True, "t" in tracks.columns).ctypes,
+        outputs_of(finder, extras),
+    )
     found = {output.name: [] for output in outputs.columns}
     for at in range(len(tracks)):
         event = tracks.take(slice(at, at + 1))
@@ -58,3 +62,13 @@ def test_every_column_of_every_method_equals_finds(toy, method):
             np.testing.assert_array_equal(actual, values, name)
         statuses |= set(found["status"])
     assert statuses >= {0, 1, 2}
+
+
+def test_with_times():
+    toy, finder = zvertex.simulate(6, pileup=60, time=True), Finder.of("multivertex", None)
+    tracks, _ = tracks_of(**{name: toy[name] for name in FOR_FINDERS if name in toy.fields})
+    for extras in ((), ("vertices", "track_vertex", "association")):
+        found, expected = one_by_one(finder, tracks, extras)[0], finder(tracks, 1, extras)
+        for actual, values in zip(found.values(), expected.values(), strict=True):
+            np.testing.assert_array_equal(actual, getattr(values, "values", values))
+        assert np.isfinite(found["t"]).all()

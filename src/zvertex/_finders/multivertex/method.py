@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from zvertex._arrays.lists import Lists
+from zvertex._arrays.quantities import TIMING
 from zvertex._arrays.tracks import Tracks
 from zvertex._finders.method import FIT_COLUMNS, IMPACT_PARAMETERS, Columns, Method
 from zvertex._finders.multivertex.fits import FIT_PARAMETERS, fit_problems
@@ -15,6 +16,8 @@ from zvertex._finders.multivertex.one_event import VERTEX_FIELDS, for_one_event
 from zvertex._finders.multivertex.run import run
 from zvertex._finders.multivertex.sanity import problems_with
 from zvertex._finders.multivertex.settings import PARAMETERS
+from zvertex._finders.multivertex.time_sanity import time_problems
+from zvertex._finders.multivertex.timing import TIME_COLUMNS, TIME_PARAMETERS
 from zvertex._finders.one_event import EventFunction
 from zvertex._finders.parameters import Parameter, Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
@@ -28,9 +31,9 @@ from zvertex._types import Array
 
 @dataclass(frozen=True)
 class MultivertexMethod(Method):
-    parameters: tuple[Parameter, ...] = (*PARAMETERS, *FIT_PARAMETERS)
+    parameters: tuple[Parameter, ...] = (*PARAMETERS, *FIT_PARAMETERS, *TIME_PARAMETERS)
 
-    reads = (*TrackParameters._fields, *EventInputs._fields, "exclude")
+    reads = (*TrackParameters._fields, *EventInputs._fields, *TIMING, "exclude")
     columns = (
         "z",
         "z_err",
@@ -42,6 +45,7 @@ class MultivertexMethod(Method):
         "n_vertices",
         "tier",
         *FIT_COLUMNS,
+        *TIME_COLUMNS,
     )
     extras = ("vertices", "track_vertex", "association", *IMPACT_PARAMETERS)
     learner = "multivertex"
@@ -60,18 +64,24 @@ class MultivertexMethod(Method):
         best |= dict(zip(FIT_FIELDS, fits, strict=True))
         best["n_vertex_tracks"] = np.nan_to_num(best["n_tracks"]).astype(np.int32)
         best |= {"confidence": found.of_events("confidence").copy(), "n_vertices": n_vertices}
+        best |= {name: found.of_times(name).copy() for name in TIME_COLUMNS}
         best["tier"] = found.of_events("tier").astype(np.int32)
         columns: Columns = {name: best[name] for name in self.columns}
         for name in VERTEX_FIELDS if "vertices" in extras else ():
             values = found.fitted(name) if name in FIT_FIELDS else found.of_vertices(name)
             values = np.ascontiguousarray(values, np.int32 if name == "n_tracks" else float)
             columns[f"vertices.{name}"] = Lists(offsets, values)
+        for name in TIME_COLUMNS if "vertices" in extras else ():
+            columns[f"vertices.{name}"] = Lists(offsets, found.of_vertex_times(name).copy())
         per_track = {"track_vertex": found.out.track_vertex, "association": found.out.association}
         per_track |= dict(zip(IMPACT_FIELDS, found.impacts, strict=False))
         return columns | {k: Lists(tracks.offsets, v) for k, v in per_track.items() if k in extras}
 
     def for_one_event(self, settings: Settings) -> EventFunction:
-        return for_one_event(settings, self.columns)
+        return for_one_event(settings, self.columns, has_time=False)
+
+    def for_one_timed_event(self, settings: Settings) -> EventFunction:
+        return for_one_event(settings, self.columns, has_time=True)
 
     def followed_networks(self, settings: Settings) -> Mapping[str, Any]:
         return followed(settings)
@@ -87,4 +97,5 @@ class MultivertexMethod(Method):
         return np.asarray(np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"]))
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
-        return problems_with(tracks, settings) + fit_problems(tracks, settings)
+        finders = (problems_with, fit_problems, time_problems)
+        return [problem for each in finders for problem in each(tracks, settings)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from zvertex._finders.multivertex.fits import fit_settings_of
 from zvertex._finders.multivertex.settings import model_of
+from zvertex._finders.multivertex.timing import TIME_COLUMNS, time_network, time_settings_of
 from zvertex._finders.one_event import ROWS, EventFunction, EventTable, column, columns_as
 from zvertex._finders.parameters import Settings
 from zvertex._jit import allocating_step, by_address, step
@@ -19,6 +20,8 @@ from zvertex._kernels.multivertex.find import (
     multivertex,
 )
 from zvertex._kernels.multivertex.neural_network import Networks
+from zvertex._kernels.timing.event_data import TrackTimes
+from zvertex._kernels.timing.find import TimeModel, TimeOutputs, TimeResult, in_time
 from zvertex._kernels.vertex_fit.events import E, fit_vertices
 from zvertex._kernels.vertex_fit.impacts import IMPACT_FIELDS
 from zvertex._kernels.vertex_fit.tracks import FitTracks
@@ -32,18 +35,21 @@ VERTEX_FIELDS = tuple(dict.fromkeys((*VertexResult._fields, *FIT_FIELDS)))
 _N_EVENT, _N_VERTEX, _N_FIT = len(EventResult._fields), len(VertexResult._fields), len(F)
 _N_FIELDS, _N_IMPACTS, _N_FIT_INPUTS = len(VERTEX_FIELDS), len(IMPACT_FIELDS), len(E)
 _N_VERTICES, _HAS_D0 = (EventResult._fields.index(name) for name in ("n_vertices", "has_d0"))
-_FIRST_IMPACT = _N_FIELDS + 2  # after `track_vertex` and `association`
+_N_TIMES, _N_TIME_RESULTS = len(TIME_COLUMNS), len(TimeResult._fields)
+_TRACK_VERTEX = _N_FIELDS + _N_TIMES  # the vertices' times follow their other lists
+_FIRST_IMPACT = _TRACK_VERTEX + 2  # after `track_vertex` and `association`
 
 
-def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction:
+def for_one_event(settings: Settings, columns: tuple[str, ...], *, has_time: bool) -> EventFunction:
     constants, (v1, v2, v3), (r1, r2, r3) = model_of(settings)
     at_width, fit_settings = KernelSettings._fields.index("beam_width"), fit_settings_of(settings)
     before, after = constants[:at_width], constants[at_width + 1 :]
     find, fit, width_of = by_address(multivertex), by_address(fit_vertices), _width(settings)
     parameters_of, inputs_of = columns_as(TrackParameters, np.float32), columns_as(EventInputs)
     fit_tracks_of = columns_as(FitTracks, np.float32)
-    # A place counts through the fit's results, the finder's for the vertex, and the event's.
-    fields = (*FIT_FIELDS, *VertexResult._fields, *EventResult._fields)
+    times_of = _with_time(settings) if has_time else _without_time
+    # A place counts through the fit's results, the finder's for the vertex, the event's and times.
+    fields = (*FIT_FIELDS, *VertexResult._fields, *EventResult._fields, *TIME_COLUMNS)
     places = tuple(fields.index("n_tracks" if c == "n_vertex_tracks" else c) for c in columns)
     list_places = tuple(map(fields.index, VERTEX_FIELDS))
 
@@ -54,7 +60,7 @@ def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction
             vetting_features=np.empty((0, 0)),
             ranking_features=np.empty((0, 0)),
             signal=np.empty((1, _N_VERTEX)),
-            vertices=np.empty((n, _N_VERTEX)),
+            vertices=np.empty((event.offsets[1] if has_time else n, _N_VERTEX)),
             association=np.empty(n),
             track_vertex=np.empty(event.offsets[1], np.int32),
             track_weight=np.empty(0),
@@ -64,6 +70,7 @@ def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction
         model = Model(own, Networks(v1, v2, v3), Networks(r1, r2, r3))
         find((event.offsets, z, pt, parameters_of(event), inputs_of(event), model, out))
 
+        times = times_of(event, own, out)
         n_vertices = int(out.events[0, _N_VERTICES])
         n_fits, found = (n_vertices, out.vertices) if n else (min(n_vertices, 1), out.signal)
         inputs = np.empty((_N_FIT_INPUTS, 1))
@@ -77,7 +84,10 @@ def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction
         fit((event.offsets, z, pt, given, owners, inputs, found, fit_settings, fits, impacts))
 
         for at in range(len(places)):
-            if places[at] >= _N_FIT + _N_VERTEX:
+            if places[at] >= _N_FIT + _N_VERTEX + _N_EVENT:
+                place = places[at] - _N_FIT - _N_VERTEX - _N_EVENT
+                numbers[at] = times[0, place] if len(times) else np.nan
+            elif places[at] >= _N_FIT + _N_VERTEX:
                 numbers[at] = out.events[0, places[at] - _N_FIT - _N_VERTEX]
             else:
                 numbers[at] = _value(fits, found, 0, places[at]) if n_fits else np.nan
@@ -85,13 +95,47 @@ def for_one_event(settings: Settings, columns: tuple[str, ...]) -> EventFunction
         for vertex in range(n_rows):
             for at in range(_N_FIELDS):
                 lists[at, vertex] = _value(fits, found, vertex, list_places[at])
+            for at in range(_N_TIMES):
+                lists[_N_FIELDS + at, vertex] = times[vertex, at] if len(times) else np.nan
         for i in range(n):
-            lists[_N_FIELDS, i], lists[_N_FIELDS + 1, i] = out.track_vertex[i], out.association[i]
+            lists[_TRACK_VERTEX, i] = out.track_vertex[i]
+            lists[_TRACK_VERTEX + 1, i] = out.association[i]
             for at in range(len(impacts)):
                 lists[_FIRST_IMPACT + at, i] = impacts[at, i]
         return n_rows
 
     return find_in
+
+
+@allocating_step
+def _without_time(_event: EventTable, _settings: KernelSettings, _out: Outputs) -> Doubles:
+    return np.empty((0, _N_TIMES))
+
+
+def _with_time(settings: Settings) -> Callable[[EventTable, KernelSettings, Outputs], Doubles]:
+    """A step that changes the results without time, and gives each vertex's t and t_err."""
+    improve, constants, (n1, n2, n3) = (
+        by_address(in_time),
+        time_settings_of(settings),
+        time_network(),
+    )
+    parameters_of, narrow_of = (columns_as(x, np.float32) for x in (TrackParameters, TrackTimes))
+
+    def times_of(event: EventTable, own: KernelSettings, out: Outputs) -> Doubles:
+        n, narrow = event.offsets[1], narrow_of(event)
+        if len(narrow.t) != n or len(narrow.t_err) != n:
+            return np.empty((0, _N_TIMES))
+        times = TrackTimes(column(event, ROWS.t), narrow.t_err, narrow.path_length, narrow.exclude)
+        timed = TimeOutputs(
+            np.empty((1, _N_TIME_RESULTS)), np.empty((n, _N_TIMES)), np.empty((0, 0))
+        )
+        old = out.vertices[: int(out.events[0, _N_VERTICES])].copy()
+        z, pt = column(event, ROWS.z), column(event, ROWS.pt)
+        model = TimeModel(own, constants, Networks(n1, n2, n3))
+        improve((event.offsets, z, pt, parameters_of(event), times, model, old, out, timed))
+        return timed.vertices[: int(out.events[0, _N_VERTICES])]
+
+    return allocating_step(times_of)
 
 
 @step

@@ -11,6 +11,13 @@ from zvertex._arrays.tracks import Tracks
 from zvertex._finders.multivertex.fits import SLOPES, column_of, fit_block, fit_settings_of
 from zvertex._finders.multivertex.networks import RANKING, VETTING
 from zvertex._finders.multivertex.settings import model_of
+from zvertex._finders.multivertex.timing import (
+    TIME_COLUMNS,
+    has_times,
+    no_times,
+    time_block,
+    time_settings_of,
+)
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
 from zvertex._kernels.multivertex.find import (
@@ -21,6 +28,8 @@ from zvertex._kernels.multivertex.find import (
     VertexResult,
     multivertex,
 )
+from zvertex._kernels.timing.event_data import TrackTimes
+from zvertex._kernels.timing.find import TimeOutputs, TimeResult
 from zvertex._kernels.vertex_fit.impacts import IMPACT_FIELDS
 from zvertex._kernels.vertex_fit.tracks import FitTracks
 from zvertex._kernels.vertex_fit.vertex import F
@@ -28,8 +37,10 @@ from zvertex._kernels.vertex_fit.width import TRUSTED_WIDTH, finding_widths
 from zvertex._types import Array, Doubles, Offsets
 
 _BLOCK_TRACKS = 50_000
-_TYPES: dict[str, type] = {"z": float, "pt": float}
-_TYPES |= dict.fromkeys((*TrackParameters._fields, *FitTracks._fields), np.float32)
+_TYPES: dict[str, type] = dict.fromkeys(
+    (*TrackParameters._fields, *FitTracks._fields, *TrackTimes._fields), np.float32
+)
+_TYPES |= {"z": float, "pt": float, "t": float}
 # The kernel's tables with a row per vertex: their widths, and which of the event's results counts.
 _TABLES = {
     "vetting_features": (1 + len(VETTING.features), "n_candidates"),
@@ -45,6 +56,7 @@ class Found:
         Doubles  # the full fit's, of all vertices if they were wanted, else of those signals found
     )
     impacts: Doubles
+    timed: TimeOutputs
 
     def of_events(self, name: str) -> Doubles:
         return _of_events(self.out, name)
@@ -55,6 +67,12 @@ class Found:
     def of_vertices(self, name: str) -> Doubles:
         return self.out.vertices[:, VertexResult._fields.index(name)]
 
+    def of_times(self, name: str) -> Doubles:
+        return self.timed.events[:, TimeResult._fields.index(name)]
+
+    def of_vertex_times(self, name: str) -> Doubles:
+        return self.timed.vertices[:, TIME_COLUMNS.index(name)]
+
     def fitted(self, name: str) -> Doubles:
         return self.fits[getattr(F, name)]  # type: ignore[no-any-return]
 
@@ -63,7 +81,10 @@ class Found:
 
 
 def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: int = 1) -> Found:
-    """`wanted` names the kernel's `Outputs` to fill, beside `events`, and "fits" and "impacts"."""
+    """`wanted` names the kernel's `Outputs` to fill, beside `events`.
+
+    It may also name "fits", "impacts" and "time_features". With "signal", times are used if given.
+    """
     model, offsets, absent = model_of(settings), tracks.offsets, np.full(len(tracks), np.nan)
     events = np.empty((len(tracks), len(EventResult._fields)))
     signal = np.empty((len(tracks) * ("signal" in wanted), len(VertexResult._fields)))
@@ -72,26 +93,37 @@ def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: in
     blocks = {name: {-1: np.empty((0, width))} for name, (width, _) in _TABLES.items()}
     fits, fit_settings = {-1: np.empty((len(F), 0))}, fit_settings_of(settings)
     impacts = np.empty((len(IMPACT_FIELDS) * ("impacts" in wanted), len(tracks.z)))
+    times = {-1: no_times(0, 0)}
     widths = _widths(tracks, settings["beam_width"])
     changes = np.append(np.flatnonzero(widths[1:] != widths[:-1]) + 1, len(tracks))
 
     def find(block: slice, part: slice, columns: dict[str, Array]) -> Outputs:
         room = {name: values[part] for name, values in per_track.items()}
-        if "fits" in wanted and "track_vertex" not in wanted:
+        is_timed = "signal" in wanted and has_times(columns, settings)
+        tables = {*wanted, "vertices"} if is_timed else wanted
+        if ("fits" in wanted or is_timed) and "track_vertex" not in wanted:
             room["track_vertex"] = np.empty(part.stop - part.start, np.int32)
         for name, (width, _) in _TABLES.items():
-            room[name] = np.empty(((part.stop - part.start) * (name in wanted), width))
+            room[name] = np.empty(((part.stop - part.start) * (name in tables), width))
         out = Outputs(events=events[block], signal=signal[block], **room)
         per_event = (tracks.columns.get(name, absent)[block] for name in EventInputs._fields)
+        own = offsets[block.start : block.stop + 1] - part.start
+        own_model = _with_width(model, float(widths[block.start]))
         multivertex(
-            offsets[block.start : block.stop + 1] - part.start,
+            own,
             columns["z"],
             columns["pt"],
             TrackParameters(*(columns[name] for name in TrackParameters._fields)),
             EventInputs(*(as_floats(np.asarray(values, float)) for values in per_event)),
-            _with_width(model, float(widths[block.start])),
+            own_model,
             out,
         )
+        if is_timed:
+            both = own_model.settings, time_settings_of(settings)
+            times[block.start] = time_block(own, columns, both, out, "time_features" in wanted)
+        else:
+            n_vertices = int(_of_events(out, "n_vertices").sum()) * ("vertices" in wanted)
+            times[block.start] = no_times(len(out.events), n_vertices)
         for name, (_, count) in _TABLES.items():
             blocks[name][block.start] = room[name][: int(_of_events(out, count).sum())].copy()
         return out
@@ -125,7 +157,10 @@ def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: in
     for_pieces(work, offsets, threads)
     tables = {name: np.concatenate([x[at] for at in sorted(x)]) for name, x in blocks.items()}
     out = Outputs(events=events, signal=signal, **per_track, **tables)
-    return Found(out, np.concatenate([fits[at] for at in sorted(fits)], axis=1), impacts)
+    timed = TimeOutputs(
+        *map(np.concatenate, zip(*(times[at] for at in sorted(times)), strict=True))
+    )
+    return Found(out, np.concatenate([fits[at] for at in sorted(fits)], axis=1), impacts, timed)
 
 
 def _of_events(out: Outputs, name: str) -> Doubles:

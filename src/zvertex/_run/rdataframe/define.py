@@ -169,7 +169,7 @@ def define(
 
     plan = _plan(prefix, used, origin, outputs)
     has_beam = any(used.get(name) for name in FOR_THE_BEAM)
-    plan.function = function_of(finder, has_beam).address
+    plan.function = function_of(finder, has_beam, "t" in used).address
     watch(plan, finder, tuple(used), origin)
     # ROOT leaves a column named "rdf..._" out of Snapshot, AsNumpy and the like.
     cpp, hidden = _cpp(), f"rdfzvertex_{prefix}_"

@@ -18,10 +18,10 @@ _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.int64(_DOUBLES, types.CPointer(types.int64), _DOUBLES, _DOUBLES, types.int64)
 
 # Never emptied: a frame holds only an address, and may run long after its Python objects are gone.
-_FUNCTIONS: dict[tuple[str, bool], Any] = {}
+_FUNCTIONS: dict[tuple[str, bool, bool], Any] = {}
 
 
-def function_of(finder: Finder, has_beam: bool) -> Any:
+def function_of(finder: Finder, has_beam: bool, has_time: bool) -> Any:
     """`(table, lengths, numbers, lists, n_lists)`, with the arrays of whole_event.py.
 
     It returns 1, or -1 - i if track i has a negative pT, or 0 if memory ran out. `table` is at
@@ -29,12 +29,12 @@ def function_of(finder: Finder, has_beam: bool) -> Any:
     """
     if IS_PLAIN:
         raise UsageError("define needs compiled code. Unset NUMBA_DISABLE_JIT.")
-    key = json.dumps(finder.as_config()), has_beam
-    return _FUNCTIONS.get(key) or _FUNCTIONS.setdefault(key, _compiled(finder, has_beam))
+    key = json.dumps(finder.as_config()), has_beam, has_time
+    return _FUNCTIONS.get(key) or _FUNCTIONS.setdefault(key, _compiled(finder, has_beam, has_time))
 
 
-def _compiled(finder: Finder, has_beam: bool) -> Any:
-    whole_event, n_numbers = for_whole_event(finder, has_beam), n_numbers_of(finder)
+def _compiled(finder: Finder, has_beam: bool, has_time: bool) -> Any:
+    whole_event, n_numbers = for_whole_event(finder, has_beam, has_time), n_numbers_of(finder)
 
     def find_vertex(table: Any, lengths: Any, numbers: Any, lists: Any, n_lists: int) -> int:
         n = lengths[ROWS.z]

@@ -1,0 +1,1 @@
+"""The fourth dimension: what track times change in the vertices of `multivertex`."""
