@@ -58,6 +58,11 @@ def assert_identical(columns, others):
         assert column.tobytes() == others[name].tobytes(), name
 
 
+def as_lists(array):
+    """With None for NaN, which does not equal itself."""
+    return ak.nan_to_none(array).tolist()
+
+
 def assert_close(actual, expected, tolerance=1e-12):
     actual, expected = (
         ak.to_numpy(ak.ravel(a)) if isinstance(a, ak.Array) else a for a in (actual, expected)

@@ -7,7 +7,16 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 import uproot
-from helpers import DATA, assert_identical, damage_last_basket, flat, python, vertices, write_tree
+from helpers import (
+    DATA,
+    as_lists,
+    assert_identical,
+    damage_last_basket,
+    flat,
+    python,
+    vertices,
+    write_tree,
+)
 
 import zvertex
 from zvertex._arrays.quantities import Per, names_per
@@ -150,7 +159,7 @@ def test_all_vertices_are_those_of_find_all(kind):
     for field in ("z", "x", "confidence", "n_vertices"):
         assert found[field].tolist() == expected[field].tolist()
     for field in expected.vertices.fields:
-        assert found[f"vertex_{field}"].tolist() == expected.vertices[field].tolist()
+        assert as_lists(found[f"vertex_{field}"]) == as_lists(expected.vertices[field])
     assert found.track_vertex[passed].tolist() == expected.track_vertex.tolist()
     assert set(ak.flatten(found.track_vertex[~passed]).tolist()) == {-1}
 

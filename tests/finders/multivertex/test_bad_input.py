@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import pytest
 from collisions import QUANTITIES, collision, overlaid, sample, tracks
-from helpers import ROOT, python
+from helpers import ROOT, as_lists, python
 
 import zvertex
 
@@ -39,7 +39,7 @@ def test_a_track_with_a_missing_value_is_used_for_the_rest(event, name, every):
 @pytest.mark.parametrize("name", QUANTITIES[2:])
 def test_a_column_of_nan_is_as_good_as_none(event, name):
     without = zvertex.find_all(**event | {name: None})
-    assert zvertex.find_all(**event | {name: np.full(40, np.nan)}).tolist() == without.tolist()
+    assert as_lists(zvertex.find_all(**event | {name: np.full(40, np.nan)})) == as_lists(without)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_a_track_without_z_or_pt_is_left_out(event, name, value):
     expected = zvertex.find_all(**{key: values[1:] for key, values in event.items()})
     event[name][0] = value
     found = zvertex.find_all(**event)
-    assert found.vertices.tolist() == expected.vertices.tolist()
+    assert as_lists(found.vertices) == as_lists(expected.vertices)
     assert found.track_vertex.tolist() == [-1, *expected.track_vertex]
 
 

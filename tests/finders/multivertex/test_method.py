@@ -5,6 +5,7 @@ import numba
 import numpy as np
 import pytest
 from collisions import QUANTITIES, collision, core, efficiency_and_core, overlaid, sample, tracks
+from helpers import as_lists
 
 import zvertex
 from zvertex._finders.multivertex import run
@@ -92,7 +93,7 @@ def test_the_lists_agree_with_each_other(found):
     assert ak.all(found.track_vertex[signal.association > 0.5] == 0)
     assert ak.sum(signal.association) == pytest.approx(ak.sum(found.n_vertex_tracks), rel=0.03)
     alone = zvertex.find(**tracks(events), method="multivertex")
-    assert all(alone[name].tolist() == found[name].tolist() for name in alone.fields)
+    assert all(as_lists(alone[name]) == as_lists(found[name]) for name in alone.fields)
 
 
 @pytest.mark.parametrize("beam", [0.0, 0.7])
@@ -133,7 +134,7 @@ def test_hints(found):
 
     hint = np.where(np.arange(len(truth)) % 2, truth, np.nan)
     mixed = zvertex.find_all(**tracks(events), hint_z=hint, hint_z_err=0.1)
-    assert mixed[::2].tolist() == found[::2].tolist()
+    assert as_lists(mixed[::2]) == as_lists(found[::2])
     assert efficiency_and_core(mixed.z[1::2], truth[1::2])[0] > 0.97
 
 
@@ -169,18 +170,18 @@ def test_the_order_of_tracks_leaves_no_trace(step, beam_x):
     order = ak.argsort(ak.unflatten(luck, ak.num(given["z"])))
     found = zvertex.find_all(**given, beam_x=beam_x)
     shuffled = zvertex.find_all(**{k: v[order] for k, v in given.items()}, beam_x=beam_x)
-    assert shuffled.vertices.tolist() == found.vertices.tolist()
+    assert as_lists(shuffled.vertices) == as_lists(found.vertices)
     assert shuffled.track_vertex.tolist() == found.track_vertex[order].tolist()
 
 
 def test_nor_do_chunks_threads_or_number_types(found, monkeypatch):
-    events, expected = sample(), found.tolist()
-    assert zvertex.find_all(**tracks(events), threads=3).tolist() == expected
+    events, expected = sample(), as_lists(found)
+    assert as_lists(zvertex.find_all(**tracks(events), threads=3)) == expected
     doubles = {k: ak.values_astype(v, float) for k, v in tracks(events[100:131]).items()}
-    assert zvertex.find_all(**doubles).tolist() == expected[100:131]
-    assert zvertex.find_all(**tracks(events[7])).tolist() == expected[7]
+    assert as_lists(zvertex.find_all(**doubles)) == expected[100:131]
+    assert as_lists(zvertex.find_all(**tracks(events[7]))) == expected[7]
     monkeypatch.setattr(run, "_BLOCK_TRACKS", 1)
-    assert zvertex.find_all(**tracks(events[:50])).tolist() == expected[:50]
+    assert as_lists(zvertex.find_all(**tracks(events[:50]))) == expected[:50]
 
 
 def test_compiled_for_one_event():

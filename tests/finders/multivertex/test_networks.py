@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from collisions import sample, tracks
+from helpers import as_lists
 from scipy.special import logsumexp
 
 import zvertex
@@ -34,7 +35,7 @@ def test_a_network_in_the_settings_replaces_its_tier_only():
     assert np.mean(hardest == 0) > 0.95
     assert found.z.tolist() != zvertex.find_all(**tracks(events)).z.tolist()
     lowest = zvertex.find_all(events.z, events.pt, config="own.json")
-    assert lowest.tolist() == zvertex.find_all(events.z, events.pt).tolist()
+    assert as_lists(lowest) == as_lists(zvertex.find_all(events.z, events.pt))
 
 
 @pytest.mark.parametrize(

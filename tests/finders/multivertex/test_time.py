@@ -181,3 +181,10 @@ def test_files_in_another_unit(cli):
     in_ps = ["--t", "track_t * 1000", "--t-err", "track_t_err * 1000", "--time-unit", "ps"]
     cli("find", "toy.root", "-o", "out.root", "--method", "multivertex", *in_ps)
     np.testing.assert_allclose(vertices("out.root")["t"], found(TIMED).t, atol=1e-4)
+
+
+def test_compiled_for_one_event():
+    finder = zvertex.compile_finder("multivertex", all_vertices=True)
+    result = finder(**{name: toy()[name][0].to_numpy() for name in TIMED})
+    for name in ("z", "t", "t_err"):
+        np.testing.assert_array_equal(result.vertices[name], found(TIMED).vertices[name][0])
