@@ -60,6 +60,8 @@ def assert_identical(columns, others):
 
 def as_lists(array):
     """With None for NaN, which does not equal itself."""
+    if isinstance(array, ak.Record):
+        return as_lists(ak.Array(array.layout.array)[array.layout.at :][:1])[0]
     return ak.nan_to_none(array).tolist()
 
 

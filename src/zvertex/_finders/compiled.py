@@ -261,10 +261,7 @@ def _compiled(
             and origin_x is None
             and origin_y is None
         ):
-            if t is None:
-                n_vertices = plain(event, numbers, lists)
-            else:
-                n_vertices = timed(event, numbers, lists)
+            n_vertices = plain(event, numbers, lists) if t is None else timed(event, numbers, lists)
         elif t is None:
             n_vertices = on_beam(event, numbers, lists)
         else:

@@ -115,7 +115,8 @@ def test_without_times_nothing_changes_and_nothing_is_compiled(monkeypatch):
     monkeypatch.setattr("zvertex._finders.multivertex.timing.in_time", None)
     given = tracks(toy(), TIMED)
     assert same(zvertex.find_all(**given | {"t": given["t"] * np.nan}), found(QUANTITIES))
-    assert ak.all(np.isnan(found(QUANTITIES).t)) and ak.all(np.isnan(found(QUANTITIES).vertices.t))
+    assert ak.all(np.isnan(found(QUANTITIES).t))
+    assert ak.all(np.isnan(found(QUANTITIES).vertices.t))
 
 
 def shuffled(values):
