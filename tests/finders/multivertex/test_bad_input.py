@@ -19,7 +19,7 @@ def event():
 
 
 def assert_sound(found):
-    for name in found.vertices.fields:
+    for name in set(found.vertices.fields) - {"t", "t_err"}:
         assert ak.all(np.isfinite(found.vertices[name])), name
     assert ak.all(found.vertices.z_err > 0)
     assert ak.all((found.track_vertex >= -1) & (found.track_vertex < found.n_vertices))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import uproot
 from collisions import QUANTITIES, collision, core, overlaid, sample, tracks
-from helpers import write_tree
+from helpers import as_lists, write_tree
 
 import zvertex
 from zvertex._finders.method import FIT_COLUMNS, IMPACT_PARAMETERS
@@ -200,7 +200,7 @@ def test_a_wide_beam_does_not_merge_vertices(events, found, width):
     wide = zvertex.find_all(**tracks(events), config=config)
     assert ak.sum(wide.n_vertices) == pytest.approx(ak.sum(found.n_vertices), rel=0.02)
     assert ak.max(wide.vertices.x_err) > width / 2
-    assert zvertex.find_all(**tracks(events[7]), config=config).tolist() == wide[7].tolist()
+    assert as_lists(zvertex.find_all(**tracks(events[7]), config=config)) == as_lists(wide[7])
 
 
 def test_a_beam_that_is_that_wide_keeps_its_collisions_whole():
@@ -227,7 +227,7 @@ def test_excluded_tracks_count_in_the_finding_and_not_in_the_fit(events, found):
         assert ak.max(abs(pulls[is_refitted])) < 0.05
     assert ak.all((refitted.z_err > found.z_err)[is_refitted])
     is_far = abs(found.vertices.z - found.z) > 10
-    assert refitted.vertices[is_far].tolist() == found.vertices[is_far].tolist()
+    assert as_lists(refitted.vertices[is_far]) == as_lists(found.vertices[is_far])
     assert zvertex.find_all(**tracks(events), exclude=events.pt < 0).tolist() == found.tolist()
 
 
