@@ -47,13 +47,13 @@ def mean_of(figures):
     return values.mean(), np.linalg.norm(errors) / len(errors)
 
 
-def pair_up(found_z, events):
+def pair_up(found_z, events, match=MATCH):
     """Each found vertex's partner, closest pairs first: its number of tracks, and the residual."""
     partners, residuals = [], []
     lists = (found_z, events.true_vertex_z, events.true_vertex_n_tracks)
     for found, true, n_tracks in zip(*(x.tolist() for x in lists), strict=True):
         differences = np.subtract.outer(found, true)
-        pairs = np.argwhere(abs(differences) < MATCH)
+        pairs = np.argwhere(abs(differences) < match)
         partner, residual = [0] * len(found), [np.nan] * len(found)
         for i, j in pairs[np.argsort(abs(differences)[tuple(pairs.T)], kind="stable")].tolist():
             if not partner[i] and n_tracks[j]:

@@ -6,7 +6,7 @@ Tracks and vertices are namespaces of arrays in order of z; matrices are [vertex
 from types import SimpleNamespace as Table
 
 import numpy as np
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 ln = np.log
 
@@ -16,12 +16,13 @@ ln = np.log
 
 def filtered(given, s):
     z, pt = given["z"], given["pt"]
-    used = np.flatnonzero(np.isfinite(z + pt) & (pt > 0) & (pt >= s.min_pt))
-    t = Table(source=used[np.argsort(z[used])], n=len(used))
     names = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
-    t.z, t.pt, z_err, eta, phi, d0, d0_err, cov, charge = (
-        given.get(name, z * np.nan)[t.source] for name in names
-    )
+    values = np.array([given.get(name, z * np.nan) for name in names])
+    is_first = np.isin(np.arange(len(z)), np.unique(values.astype(str), True, axis=1)[1])
+    is_copy = ~is_first & np.isfinite(values[names.index("phi")])
+    used = np.flatnonzero(np.isfinite(z + pt) & (pt > 0) & (pt >= s.min_pt) & ~is_copy)
+    t = Table(source=used[np.argsort(z[used])], n=len(used))
+    t.z, t.pt, z_err, eta, phi, d0, d0_err, cov, charge = values[:, t.source]
     z_err, d0_err = z_err * s.track_error_scale, d0_err * s.track_error_scale
     t.cov, t.charge = cov * s.track_error_scale**2, np.sign(np.nan_to_num(charge))
     directed, has_d0 = np.isfinite(eta + phi), np.isfinite(d0) & (d0_err > 0)
@@ -29,40 +30,68 @@ def filtered(given, s):
     t.eta, cosh = np.nan_to_num(eta), np.nan_to_num(np.cosh(eta), nan=2.5)
     t.d0, t.d0_weight = np.where(has_d0, [d0, np.maximum(d0_err, 1e-3) ** -2], 0)
     t.has_angles = directed.mean() > 0.5
-    t.has_d0 = has_d0.mean() > 0.5 and fits_the_beam(t, s.beam_width)
+    t.has_d0, t.pulls, t.beam_width = spread(t, has_d0, s.beam_width)
     t.tier = ("z", "angles", "d0")[int(t.has_angles) * (1 + int(t.has_d0))]
     has_d0, t.d0_weight = has_d0 & t.has_d0, t.d0_weight * t.has_d0
 
     modelled = s.resolution_constant**2 + (s.resolution_scattering / t.pt) ** 2 * cosh**3
     variance = np.where(z_err > 0, z_err**2, modelled) + s.error_floor**2
-    t.z_err = np.sqrt(variance + ~directed * s.beam_width**2)
-    t.modelled, t.usual_error = np.mean(~(z_err > 0)), stats.gmean(t.z_err)
+    stated = 0.5 * ln(variance + ~directed * s.beam_width**2)
+    trend, t.error_slope = trend_of(stated, ln(cosh), ln(np.hypot(1, 2 * cosh**0.75 / t.pt)))
+    t.error_scatter = np.std(stated - trend)
+    leeway = np.where((z_err > 0) & (z_err < 1e-3), 0, 1 + ln(np.hypot(1, t.pt / 2)))
+    t.z_err = np.exp(np.where(trend - stated > leeway + 2 * t.error_scatter, trend, stated))
+    t.modelled, t.error_misfit = np.mean(~(z_err > 0)), ln(t.z_err) - trend
+    t.usual_error, t.fine_error = stats.gmean(t.z_err), stats.hmean(t.z_err)
     excess = ln(t.z_err) - 1.5 * ln(cosh) * directed
     t.error_excess, t.coarseness = excess - excess.mean(), max(t.usual_error / 0.2, 1)
 
-    t.d0_chi2 = np.minimum(t.d0**2 * t.d0_weight / (1 + s.beam_width**2 * t.d0_weight), 1e4)
+    understated, b = max(t.pulls / 1.35, 1) ** 2, t.beam_width
+    t.d0_chi2 = np.minimum(t.d0**2 * t.d0_weight / (understated + b**2 * t.d0_weight), 1e4)
     odds = np.where(has_d0, 0.005 + (t.d0_chi2 / s.displaced_significance**2) ** 3, 0.04)
     t.primary = 1 / (1 + odds)
-    widening = np.where(has_d0, 0.9 + 0.1 * np.minimum(t.d0_chi2, 9), 1)
+    widening = np.where(has_d0, 0.9 + 0.1 * np.minimum(t.d0_chi2, 9), 1) * understated
     flight = 0.5 * (1 - t.primary) * (t.d0 * has_d0 * cosh) ** 2
-    t.width = np.sqrt(t.z_err**2 * widening + (s.beam_width * np.sinh(t.eta)) ** 2 + flight)
-    t.background = s.background * (1.01 - t.primary) / t.coarseness
+    t.width = np.sqrt(t.z_err**2 * widening + (b * np.sinh(t.eta)) ** 2 + flight)
 
     middle_half = t.z[3 * t.n // 4] - t.z[t.n // 4]
     in_crowd = 80 * middle_half / t.n if middle_half > 10 * s.reach else np.inf
-    t.reach = max(min(s.reach, in_crowd), 6 * t.usual_error)
+    t.reach = t.first_reach = max(min(s.reach, in_crowd), 6 * t.usual_error)
     return t
 
 
-def fits_the_beam(t, width):
-    weight = t.d0_weight / (1 + width**2 * t.d0_weight)
-    chi2, design = t.d0**2 * weight, np.array([-t.sin, t.cos])
-    weighted = design * weight / (1 + chi2 / 9)
-    covariance = np.linalg.inv(weighted @ design.T + 1e-12 * np.eye(2))
-    shift, chi2 = covariance @ weighted @ t.d0, chi2[weight > 0]
-    near = np.sum(chi2 < 100)
-    enough = np.sum(chi2 < 9) >= max(0.4 * len(chi2), 0.75 * near - 1.5 * np.sqrt(near))
-    return bool(enough and shift @ shift <= 12 * (np.trace(covariance) + width**2))
+def trend_of(log_error, *causes):
+    """Least squares, with slopes held to 1. The fitted values, and the last slope."""
+    design = np.column_stack([np.ones(len(log_error)), *causes])
+    prior = np.diag([0, 0.3, 0.3])
+    fitted = np.linalg.solve(design.T @ design + prior, design.T @ log_error + prior.sum(axis=1))
+    return design @ fitted, fitted[-1]
+
+
+def spread(t, has_d0, width):
+    """Whether d0 is used, the width of its pulls, and that of the beam."""
+    weight = (t.d0_weight / (1 + width**2 * t.d0_weight))[has_d0]
+    chi2 = t.d0[has_d0] ** 2 * weight
+
+    def expected(pulls):
+        return np.sqrt((1 + pulls**2 / 25) / (1 + pulls**2))
+
+    ratio = (np.exp(-chi2 / 2).sum() + 30 * expected(1.1)) / (np.exp(-chi2 / 50).sum() + 30)
+    if has_d0.mean() <= 0.5 or ratio < expected(2.5) or np.mean(chi2 < 9) < 0.4:
+        return False, 1.1, width
+    pulls = optimize.brentq(lambda x: expected(x) - ratio, 0, 2.5)
+    wider = np.sqrt(width**2 + max(pulls**2 - 1.2**2, 0) / weight.mean())
+    return True, pulls, max(min(wider, 0.03), width)
+
+
+def set_background(t, s):
+    places = abs(np.arange(t.n) - np.arange(t.n)[:, None])
+    stands_for = places / np.sqrt(2) * np.isin(places, 2 ** np.arange(4, 30))
+    gap = t.z - t.z[:, None]
+    t.nearby = (stands_for * stats.cauchy.pdf(gap, 0, np.sqrt(0.25 + 7 * t.width**2))).sum(axis=0)
+    hidden = (stands_for * stats.t.pdf(gap, 7, 0, t.width) * (abs(gap) > t.reach)).sum(axis=0)
+    flat = s.background * (1.01 - t.primary) / t.coarseness
+    t.background = flat + t.nearby * (0.005 + 0.2 * (1 - t.primary)) + hidden
 
 
 # 2. Clustering
@@ -95,10 +124,10 @@ def refitted(t, z, size):
     return v
 
 
-def seeds(t, s):
+def seeds(t, separation2):
     variance = t.width**2 * (1 + 0.01 * (161.803 * t.z % 1))
     place, is_primary = np.arange(t.n), t.primary > 0.5
-    is_close = (t.z - t.z[:, None]) ** 2 < s.seed_separation**2 * (variance + variance[:, None])
+    is_close = (t.z - t.z[:, None]) ** 2 < separation2 * (variance + variance[:, None])
     is_better = is_primary & (variance < variance[:, None]) & (abs(place - place[:, None]) <= 8)
     kept = []
     for z in t.z[is_primary & ~np.any(is_close & is_better, axis=1)]:
@@ -108,7 +137,10 @@ def seeds(t, s):
 
 
 def candidates(t, s):
-    z = seeds(t, s)
+    leniency = np.clip(0.5 / t.fine_error, 0.4, 1)
+    z, least_gain = seeds(t, s.seed_separation**2 * leniency), s.split_gain * leniency
+    t.reach = max(t.reach, min(6 * np.sqrt(np.mean(t.z_err**2)), 100 / len(z)))
+    set_background(t, s)
     size = np.ones(len(z))
     for done in range(40):
         v = refitted(t, z, size)
@@ -119,14 +151,16 @@ def candidates(t, s):
         v.gain = np.where(
             np.diff(v.z) > t.reach * (1 + is_huge), np.inf, ln(v.total / merged).sum(1)
         )
-        surplus = np.r_[v.gain - s.split_gain - 0.025 * pair_size, np.inf]
+        needed = least_gain + 0.025 * pair_size
+        is_plain = np.diff(v.z) ** 2 / (1 / weights[:-1] + 1 / weights[1:]) > 12 * needed
+        surplus = np.r_[np.where(is_plain & ~is_huge, np.inf, v.gain - needed), np.inf]
         is_weak = surplus[:-1] < 0
         are_few = is_weak.sum() < len(z) / 4 and not np.any(is_weak & is_huge)
         if (done >= 3 and are_few) or (done >= 1 and not is_weak.any()):
             break
         kept, k = [], 0
         while k < len(z):
-            merges = surplus[k] < 0 and surplus[k] <= max(surplus[k + 1], -0.95 * s.split_gain)
+            merges = surplus[k] < 0 and surplus[k] <= max(surplus[k + 1], -0.95 * least_gain)
             kept.append((pair_z[k], pair_size[k]) if merges else (v.z[k], v.size[k]))
             k += 1 + merges
         z, size = np.transpose(kept)
@@ -149,7 +183,8 @@ def network(weights, features):
 def vetting_features(t, v):
     m, close = len(v.z), closeness(t, v.z)
     z, error = v.z / t.coarseness, v.information**-0.5 / t.coarseness
-    sum_pt = v.share @ np.minimum(t.pt, 20)
+    sum_pt, weight = v.share @ np.minimum(t.pt, 20), v.share * close / t.width**2
+    weight, direction = weight / (weight.sum(axis=1)[:, None] + 7e-12), t.cos + 1j * t.sin
 
     def sides(values, missing, step=1):
         padded = np.pad(values, step, constant_values=missing)
@@ -177,6 +212,18 @@ def vetting_features(t, v):
         "event_displaced_tracks": ln(1.005 - t.primary.mean()),
         "modelled_errors": t.modelled,
         "modelled_without_eta": t.modelled * (not t.has_angles),
+        "effective_tracks": -ln(0.001 + (weight**2).sum(axis=1)),
+        "collimation": ln(0.3 + abs(v.share @ direction) ** 2 / v.size),
+        "beam_lever": ln(0.3 + abs(weight @ (np.sinh(t.eta) * direction))),
+        "nearby": ln(0.1 + v.share @ t.nearby / v.size * t.coarseness),
+        "background_share": ln(0.003 + v.share @ (t.background / v.total) / v.size),
+        "event_coarseness": min(ln(t.coarseness), 3.5),
+        "event_fine_error": np.clip(ln(t.fine_error), -4, 2),
+        "event_pulls": 3 * ln(t.pulls),
+        "event_closeness": 20 * (np.sum(v.share * close) - 0.88 * sum(v.size)) / (sum(v.size) + 30),
+        "event_lone_tracks": ln(0.05 + np.sum(v.size < 1.5) / (m + 3)),
+        "event_size": ln(min(t.n / m, 100)),
+        "event_angles": float(t.has_angles),
     }
     for name, side in ("rival", rival), ("other", 1 - rival):
         f[f"{name}_gain"] = ln(1 + side.choose(gain))
@@ -187,9 +234,15 @@ def vetting_features(t, v):
 
 
 def vetted(t, v, f, s):
-    one, more = np.exp(network(s.vetting["d0" if t.has_d0 else "z"], f)).T
+    weights = s.vetting["d0" if t.has_d0 else "z"]
+    one, more = np.exp(network(weights, f)).T
     probability = (one + more) / (1 + one + more)
-    limit = s.min_odds * (np.clip(len(v.z), 40, 200) / 40) ** 0.4 * (1 if t.has_d0 else 1.6)
+    limit, crowd = s.min_odds * (1 if t.has_d0 else 1.6), np.clip(len(v.z), 40, 200) / 40
+    if "event_fine_error" in weights["inputs"]:
+        poorness = (1 + (t.fine_error / 0.23) ** 3) * min(1 + (t.pulls / 1.5) ** 8, 4)
+        limit *= 1.2 * crowd**0.65 / poorness
+    else:
+        limit *= crowd**0.4
     listed = more + one / 20 >= limit
     stays = listed | ((f["mean_pt"] > ln(4)) & (f["purity"] > 0.7))
     stays[np.argmax(probability)] |= not listed.any()
@@ -214,7 +267,7 @@ def jets(t, left):
 def ranking_features(t, v):
     pt, close = np.minimum(t.pt, 100), closeness(t, v.z)
     mine, halo = v.share * pt, np.minimum(2 * close**2, 1) * t.primary
-    above = {limit: np.clip(1.5 * pt / limit - 1, 0, 1) for limit in (2, 3, 5)}
+    above = {limit: np.clip(1.5 * pt / limit - 1, 0, 1) for limit in (2, 3, 5, 20)}
     sum_pt, sum_pt2, px, py = mine.sum(axis=1), mine @ pt, mine @ t.cos, mine @ t.sin
     (a, pt1, jet1), (b, pt2, jet2), (_, pt3, jet3) = jets(t, mine)
     second, mean = pt2 > 0.3, mine / (sum_pt[:, None] + 0.1)
@@ -245,15 +298,33 @@ def ranking_features(t, v):
         "displaced_pt": mine @ (1 - t.primary),
         "pt1_d0": t.d0_chi2[a],
         "pt2_d0": second * t.d0_chi2[b],
+        "halo_displaced_pt": close @ (np.minimum(pt, 20) * (1 - t.primary)),
+        "evidence": ln(1 + v.share * (pt.clip(max=10) / 2.5) ** 3).sum(axis=1),
+        "hard_evidence": ln(1 + v.share * t.primary * (pt.clip(max=50) / 7) ** 3).sum(axis=1),
     }
-    return {name: ln(1 + value) for name, value in sums.items()} | {
+    bounded = {
+        "closeness": 6 * (v.share * (close - 0.88)).sum(axis=1) / np.sqrt(1 + sums["tracks"]),
+        "hard_closeness": 6 * (mine * (close - 0.88)) @ pt / (1 + sum_pt2),
+        "pt1_error": t.error_excess[a],
+        "pt2_error": second * t.error_excess[b],
+        "hard_error": mine @ (pt * t.error_excess) / (1 + sum_pt2),
+        "pt1_misfit": t.error_misfit[a],
+        "pt2_misfit": second * t.error_misfit[b],
+        "hard_misfit": mine @ (pt * t.error_misfit) / (1 + sum_pt2),
+        "pt1_beyond_cap": ln(t.pt[a] / pt[a]),
+        "pt1_precision": ln(v.information**-0.5 / t.width[a]),
+        "blending": ln(0.05 + v.share @ t.nearby / (sums["tracks"] + 0.1) * t.usual_error),
+        "jet1_forward": abs(t.eta[a]) - abs(t.eta).mean(),
+        "jet2_forward": second * (abs(t.eta[b]) - abs(t.eta).mean()),
+    }
+    f = {name: ln(1 + value) for name, value in sums.items()}
+    f |= {name: value.clip(-3, 3) for name, value in bounded.items()}
+    return f | {
         "error": ln(v.information**-0.5 / t.usual_error),
         "probability": ln(1.01 - v.probability),
         "pt1_share": pt1 / pt[a],
+        "pt2_share": second * pt2 / pt[b],
         "pt1_closeness": close[np.arange(len(a)), a],
-        "pt1_error": t.error_excess[a].clip(-3, 3),
-        "pt2_error": second * t.error_excess[b].clip(-3, 3),
-        "hard_error": np.clip(mine @ (pt * t.error_excess) / (1 + sum_pt2), -3, 3),
         "opposite_charges": -t.charge[a] * t.charge[b] * second,
         "event_vertices": ln(min(len(v.z), 300)),
         "event_pt": ln(0.01 + sum_pt / pt.sum()),
@@ -261,6 +332,13 @@ def ranking_features(t, v):
         "event_hard_tracks": ln(0.002 + (1 - v.share) @ above[5] / (t.n + 50)),
         "event_stray_tracks": ln(0.001 + t.background / v.total @ above[3] / (t.n + 50)),
         "modelled_errors": t.modelled,
+        "event_error": np.clip(ln(t.usual_error), -4, 2),
+        "event_error_slope": np.clip(t.error_slope, -0.5, 2),
+        "event_error_scatter": 3 * min(t.error_scatter, 0.5),
+        "event_hardest_tracks": ln(0.0003 + (1 - v.share) @ above[20] / (t.n + 50)),
+        "event_eta": min(abs(t.eta).mean(), 4),
+        "event_pulls": 3 * ln(t.pulls),
+        "event_displaced_tracks": ln(1.005 - t.primary.mean()),
         "jet1_eta": abs(t.eta[a]).clip(max=3),
         "jet2_eta": second * abs(t.eta[b]).clip(max=3),
         "jets_delta_eta": second * gap.clip(max=6),
@@ -311,7 +389,7 @@ def fitted(t, v, k, n_steps, s):
     measured, d0_variance = np.array([t.d0, t.z]), 1 / np.maximum(t.d0_weight, 1e-30)
     cov = np.where(t.cov**2 < 0.95**2 * d0_variance * t.z_err**2, t.cov, 0)
     inverse = np.linalg.inv(np.array([[d0_variance, cov], [cov, t.z_err**2]]).T)
-    prior, vertex = np.diag([s.beam_width**-2] * 2 + [1e-6]), np.array([0, 0, v.z[k]])
+    prior, vertex = np.diag([t.beam_width**-2] * 2 + [1e-6]), np.array([0, 0, v.z[k]])
     for done in range(n_steps):
         residuals = measured - np.einsum("iat,a->it", design, vertex)
         chi2 = np.einsum("it,tij,jt->t", residuals, inverse, residuals)

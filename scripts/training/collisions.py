@@ -8,6 +8,7 @@ import numpy as np
 import uproot
 
 FIELDS = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
+HELD_EVERY = 10  # one collision in so many is kept from the fit
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Tracks:
         return len(self.owner)
 
     def __getitem__(self, rows):
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Tracks({name: c[rows] for name, c in self.columns.items()}, self.owner[rows])
 
     def __add__(self, other):
@@ -44,6 +46,12 @@ class Pool:
         self.tracks = tracks[np.argsort(tracks.owner, kind="stable")]
         self.counts = np.bincount(tracks.owner, minlength=size)
         self.starts = np.cumsum(self.counts) - self.counts
+
+    def part(self, is_held):
+        """The groups that are held out to calibrate with, or all the others."""
+        is_kept = (np.arange(len(self.counts)) % HELD_EVERY == 0) == is_held
+        tracks = self.tracks[is_kept[self.tracks.owner]]
+        return Pool(tracks.but((np.cumsum(is_kept) - 1)[tracks.owner]), is_kept.sum())
 
     def draw(self, n, rng):
         chosen = rng.integers(len(self.counts), size=n)

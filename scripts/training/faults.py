@@ -7,7 +7,7 @@ names its event; its `is_real` column is 0.
 import numpy as np
 
 
-def _log_uniform(rng, low, high, size=None):
+def log_uniform(rng, low, high, size=None):
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
@@ -31,13 +31,13 @@ def _some(tracks, share, rng):
 
 def fakes(tracks, rng):
     """Random combinations of hits: anywhere along the beam, with a hard spectrum."""
-    donors = tracks[_some(tracks, _log_uniform(rng, 0.003, 0.05), rng)]
+    donors = tracks[_some(tracks, log_uniform(rng, 0.003, 0.05), rng)]
     n = len(donors)
     pt = np.minimum(0.9 * rng.random(n) ** (-1 / rng.uniform(0.7, 2.0)), 2000)
     fake = _with_pt(donors, pt, rng.random() < 0.5, False)
     return tracks + fake.but(
         z=rng.normal(0, 70, n),
-        d0=rng.normal(0, _log_uniform(rng, 0.1, 3.0), n),
+        d0=rng.normal(0, log_uniform(rng, 0.1, 3.0), n),
         phi=rng.uniform(0, 2 * np.pi, n),
         is_real=np.zeros(n),
     )
@@ -45,9 +45,9 @@ def fakes(tracks, rng):
 
 def pt_tails(tracks, rng):
     """Tracks that look straighter than they are."""
-    is_hit = _some(tracks, _log_uniform(rng, 0.0005, 0.008), rng)
+    is_hit = _some(tracks, log_uniform(rng, 0.0005, 0.008), rng)
     hit = tracks[is_hit]
-    factor = _log_uniform(rng, 1.5, _log_uniform(rng, 10, 300), len(hit))
+    factor = log_uniform(rng, 1.5, log_uniform(rng, 10, 300), len(hit))
     errors_follow = _some(hit, rng.choice([0.0, 0.3, 1.0], p=[0.4, 0.3, 0.3]), rng)
     offsets_follow = errors_follow & (rng.random() < 0.3)
     return tracks[~is_hit] + _with_pt(hit, hit.pt * factor, errors_follow, offsets_follow)
@@ -69,16 +69,22 @@ def lost_tracks(tracks, rng):
 
 
 def wrong_errors(tracks, rng):
-    scale = _log_uniform(rng, 0.75, 1.3)
+    of_z, of_d0 = log_uniform(rng, 0.55, 2.0) * log_uniform(rng, 0.85, 1.18, 2)
     return tracks.but(
-        z_err=tracks.z_err * scale,
-        d0_err=tracks.d0_err * scale,
-        cov_d0_z0=tracks.cov_d0_z0 * scale**2,
+        z_err=tracks.z_err * of_z,
+        d0_err=tracks.d0_err * of_d0,
+        cov_d0_z0=tracks.cov_d0_z0 * of_z * of_d0,
     )
 
 
+def collapsed_errors(tracks, rng):
+    is_hit = _some(tracks, rng.uniform(0, 0.03), rng)
+    factor = np.where(is_hit, log_uniform(rng, 1e-4, 0.5, len(tracks)), 1)
+    return tracks.but(z_err=tracks.z_err * factor, cov_d0_z0=tracks.cov_d0_z0 * factor)
+
+
 def other_resolution(tracks, rng):
-    scale = _log_uniform(rng, 0.5, 3.0)
+    scale = log_uniform(rng, 0.5, 3.0)
     scaled = {name: tracks.columns[name] * scale for name in ("z", "d0", "z_err", "d0_err")}
     return tracks.but(**scaled, cov_d0_z0=tracks.cov_d0_z0 * scale**2)
 
@@ -98,8 +104,8 @@ def lower_threshold(tracks, rng):
     return tracks + soft.but(phi=rng.uniform(0, 2 * np.pi, n))
 
 
-# Each with its chance in a batch that has faults at all.
-FAULTS = (
+# Each with its chance in a batch that has faults at all. A parametric detector has its own as well.
+OF_SIMULATED = (
     (lower_threshold, 0.12),
     (higher_threshold, 0.12),
     (lost_tracks, 0.25),
@@ -109,3 +115,11 @@ FAULTS = (
     (duplicates, 0.2),
     (wrong_errors, 0.2),
 )
+OF_PARAMETRIC = ((pt_tails, 0.12), (wrong_errors, 0.1), (collapsed_errors, 0.05))
+
+
+def with_some(faults, tracks, rng):
+    for fault, chance in faults:
+        if rng.random() < chance:
+            tracks = fault(tracks, rng)
+    return tracks

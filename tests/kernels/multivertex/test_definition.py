@@ -13,7 +13,7 @@ from zvertex._finders.multivertex.networks import DEFAULTS_FILE
 from zvertex._finders.multivertex.settings import model_of
 from zvertex._jit import kernel, whole
 from zvertex._kernels.multivertex import ranking, vetting
-from zvertex._kernels.multivertex.event_data import T, TrackParameters, table_of
+from zvertex._kernels.multivertex.event_data import Summary, T, TrackParameters, table_of
 from zvertex._kernels.multivertex.find import (
     EventInputs,
     EventResult,
@@ -22,6 +22,7 @@ from zvertex._kernels.multivertex.find import (
     multivertex,
 )
 from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
+from zvertex._kernels.multivertex.track_model import set_backgrounds
 from zvertex._kernels.sort import sort_space
 
 N_ROWS = len(T)
@@ -63,7 +64,7 @@ def with_holes(t):
 
 OTHER_SETTINGS = {"min_pt": 1.0, "beam_width": 0.03, "track_error_scale": 1.3, "error_floor": 0.01}
 OTHER_SETTINGS |= {"displaced_significance": 3, "background": 0.5, "reach": 2, "window": 0.03}
-OTHER_SETTINGS |= {"seed_separation": 1.5, "split_gain": 2, "min_odds": 1, "error_scale": 1.2}
+OTHER_SETTINGS |= {"seed_separation": 2, "split_gain": 2.5, "min_odds": 1, "error_scale": 1.2}
 # Each is a function that makes the tracks, the tier that they allow, and settings or a hint.
 CASES = {
     "d0": (lambda: simulated(0), "d0", {}),
@@ -75,7 +76,14 @@ CASES = {
     "hint": (lambda: toy(0, length=30), "d0", {"hint_z": 10.0, "hint_z_err": 5.0}),
     "sharp hint": (lambda: toy(1, length=1), "d0", {"hint_z": 0.3, "hint_z_err": 0.02}),
     "settings": (lambda: toy(2), "d0", OTHER_SETTINGS),
-    "beam elsewhere": (lambda: toy(3, x=0.09), "angles", {}),
+    "beam elsewhere": (lambda: toy(3, x=0.3), "angles", {}),
+    "wide beam": (lambda: toy(3, x=0.06), "d0", {}),
+    "understated": (lambda: changed(toy(4, 20), d0_err=lambda x: x / 2), "d0", {}),
+    "collapsed": (
+        lambda: changed(toy(11), z_err=lambda x: x * np.resize([1e-9, 0.05, *[1] * 30], len(x))),
+        "d0",
+        {},
+    ),
     "errors too small": (lambda: changed(toy(4), d0_err=lambda x: x / 6), "angles", {}),
     "coarse": (
         lambda: changed(toy(5), z=lambda x: 8 * x, z_err=lambda x: 8 * x),
@@ -96,11 +104,12 @@ CASES = {
 
 
 @kernel
-def filtered(z, pt, parameters, settings):
+def filtered(z, pt, parameters, settings, last_reach):
     n = len(z)
     tracks, sources = table_of(whole(N_ROWS), n), np.empty(n + 1)
     sorter = Sorter(np.empty(n + 1), np.empty(n + 1), sort_space(n))
-    event, _ = filter_tracks(z, pt, parameters, (whole(0), n), settings, tracks, sources, sorter)
+    event = filter_tracks(z, pt, parameters, (whole(0), n), settings, tracks, sources, sorter)
+    set_backgrounds(tracks, Summary(*event[:-1], last_reach), settings)
     return tracks[:, : event.n_tracks], sources[: event.n_tracks], event.reach
 
 
@@ -141,7 +150,9 @@ def both(request):
     multivertex(np.array([0, n]), *tracks, per_event, model, out)
     event = EventResult(*out.events[0])
     found = SimpleNamespace(
-        **out._asdict(), event=event, filtered=filtered(*tracks, model.settings)
+        **out._asdict(),
+        event=event,
+        filtered=filtered(*tracks, model.settings, expected.tracks.reach),
     )
     found.vetting_features = out.vetting_features[: int(event.n_candidates)].T
     found.ranking_features = out.ranking_features[: int(event.n_vetted)].T
@@ -159,8 +170,8 @@ def test_filter(both):
     rows, sources, reach = found.filtered
     assert sources.tolist() == t.source.tolist()
     assert (("z", "angles", "d0")[int(found.event.tier)], found.event.has_d0) == (t.tier, t.has_d0)
-    close(reach, t.reach, rtol=1e-4)
-    for name in "z_err", "d0_chi2", "primary", "background", "error_excess":
+    close(reach, t.first_reach, rtol=1e-4)
+    for name in "z_err", "d0_chi2", "primary", "background", "error_excess", "error_misfit":
         close(rows[getattr(T, name)], getattr(t, name), name, atol=3e-5, rtol=1e-4)
     close((7 * rows[T.stiffness]) ** -0.5, t.width, rtol=1e-4)
 

@@ -14,8 +14,9 @@ from zvertex._finders.parameters import Settings
 from zvertex._jit import kernel
 from zvertex._types import Array, Doubles, Offsets
 
-_MATCH = 0.3  # mm, or more with a wider window
-_ERROR = VETTING.features.index("error")
+_MATCH = 0.3  # mm, or more with a wider window or coarser tracks
+_MATCHED_ERROR, _MATCH_POWER = 0.18, 0.67  # mm, 1: so it is 1 mm for tracks good to 1.1 mm
+_ERROR, _FINE_ERROR = map(VETTING.features.index, ("error", "event_fine_error"))
 
 
 class Candidates(NamedTuple):
@@ -42,9 +43,13 @@ def examples_of(
         np.zeros(len(order), np.int8),
         np.digitize(np.nan_to_num(true_n_tracks.values), [1, 2]),
     )
-    unit = _MATCH * max(settings["window"], 1)
-    z = rows[order, 0] / unit
-    _label(offsets, z, true_z.offsets, true_z.values.astype(float) / unit, n_tracks, labels)
+    errors = np.zeros(len(tracks))
+    errors[event] = np.exp(features[:, _FINE_ERROR])
+    unit = _MATCH * np.maximum(
+        (errors / _MATCHED_ERROR) ** _MATCH_POWER, max(settings["window"], 1)
+    )
+    z, true = rows[order, 0] / unit[event], true_z.values / np.repeat(unit, true_z.counts)
+    _label(offsets, z, true_z.offsets, true, n_tracks, labels)
     tiers = found.of_events("has_d0")[event].astype(np.int8)
     return Candidates(features[order], labels, tiers, event)
 

@@ -7,7 +7,7 @@ The last row of a layer is its bias. A tier that the settings lack takes the pac
 import functools
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -44,6 +44,7 @@ class NetworkRole:
 
     name: str
     tiers: Mapping[str, tuple[str, ...]]  # the features that each tier has
+    added: tuple[str, ...]  # those of them that release 0.1.0 did not have
     n_outputs: int
 
     @property
@@ -65,6 +66,8 @@ class NetworkRole:
             raise UsageError(f"{name}.inputs must map bias and features to weights. {remedy}")
         for feature in inputs:
             checks.choice(f"feature in {name}:", feature, ("bias", *self.tiers[tier]))
+        if lacking := self._lacking(tier, inputs):
+            raise UsageError(f"{name}.inputs lacks {', '.join(lacking)}. {remedy}")
         try:
             given = (list(inputs.values()), network["hidden"], network["outputs"])
             first, second, last = layers = [np.array(rows) for rows in given]
@@ -85,6 +88,13 @@ class NetworkRole:
             )
         rows = dict(zip(inputs, first.tolist(), strict=True))
         return dict(zip(_PARTS, (rows, second.tolist(), last.tolist()), strict=True))
+
+    def _lacking(self, tier: str, inputs: Collection[str]) -> list[str]:
+        """A learnt network has every feature of its release. One made by hand names a few."""
+        is_old = set(self.added).isdisjoint(inputs)
+        own = [name for name in self.tiers[tier] if not (is_old and name in self.added)]
+        lacking = [name for name in own if name not in inputs]
+        return lacking if 2 * len(lacking) < len(own) else []
 
     def layers(self, given: Mapping[str, Any], tier: str) -> Layers:
         """With a row for every feature, 0 for those that the network does not name."""
@@ -124,8 +134,8 @@ class NetworkRole:
         return Networks(*stacks)
 
 
-VETTING = NetworkRole("vetting", vetting.TIERS, 2)
-RANKING = NetworkRole("ranking", ranking.TIERS, ranking.N_KINDS)
+VETTING = NetworkRole("vetting", vetting.TIERS, vetting.ADDED, 2)
+RANKING = NetworkRole("ranking", ranking.TIERS, ranking.ADDED, ranking.N_KINDS)
 
 
 def _digest(network: Any) -> str:

@@ -49,6 +49,26 @@ class TrackParameters(NamedTuple):
     charge: Array
 
 
+class Errors(NamedTuple):
+    """What an event's z errors are like."""
+
+    modelled_share: float  # of tracks whose error comes from the resolution model
+    mean_log: float  # of the errors in mm
+    fine: float  # mm: their harmonic mean, which is that of the tracks that decide a vertex
+    coarse: float  # mm: their root mean square
+    slope: float  # of their trend: 1 where scattering dominates, 0 where pT does not matter
+    scatter: float  # of ln(error) about that trend
+
+
+class Spread(NamedTuple):
+    """How an event's d0 lie about the beam."""
+
+    is_used: bool
+    misses_beam: bool  # so widely that they are of no use
+    pulls: float  # their width, in errors
+    beam_width: float  # mm: the setting, or more if that explains wide pulls
+
+
 class Summary(NamedTuple):
     """What the track filter found out about an event."""
 
@@ -56,8 +76,8 @@ class Summary(NamedTuple):
     origin: float  # of z in the tables: 0, unless the event is too far away for float32
     has_angles: bool
     has_d0: bool
-    modelled_share: float  # of tracks whose z error comes from the resolution model
-    log_error: float  # the mean of ln(z error / mm)
+    errors: Errors
+    spread: Spread
     coarseness: float  # 1, or the factor that brings coarse tracks into the networks' range
     displaced_share: float  # of tracks that are not primary
     reach: float  # mm: a vertex sees the tracks within it
@@ -79,6 +99,10 @@ T = numbered(
     *("height", "stiffness"),  # its density about a vertex is height / (1 + stiffness Δz²)⁴
     "background",  # its density if it belongs to no vertex
     "error_excess",  # ln of its error over that of the event's usual track in its direction
+    "error_misfit",  # likewise, over that of the event's usual track of its direction and pT
+    *("log_error", "log_cosh", "softness"),  # what that trend is fitted to
+    "collapse",  # how far ln(error) can lie below the trend and still be believed
+    "nearby",  # the density of the other tracks, smoothed
     *("padded_z", "padded_variance", "is_seed"),  # the first two begin with a spare block
     *("density", "inverse_density"),  # the background plus all vertices' size times density
     *("log_pt", "unclustered_pt"),  # its pT times its share in one vertex, until a jet takes it

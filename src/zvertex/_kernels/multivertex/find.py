@@ -19,7 +19,7 @@ from zvertex._kernels.multivertex.event_data import (
 )
 from zvertex._kernels.multivertex.fit import associate, fit_vertex, write_shares
 from zvertex._kernels.multivertex.mixture import refit
-from zvertex._kernels.multivertex.neural_network import MAX_UNITS, Networks
+from zvertex._kernels.multivertex.neural_network import N_UNIT_ROWS, Networks
 from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
 from zvertex._kernels.reductions import longest
 from zvertex._kernels.sort import sort_pairs, sort_space
@@ -63,6 +63,7 @@ class EventResult(NamedTuple):
     tier: float  # 0 for z, 1 for angles, 2 for d0
     has_d0: float  # the filter and the vetting use d0 also without angles
     beam_is_wrong: float
+    beam_width: float  # that the vertices were held to
 
 
 class VertexResult(NamedTuple):
@@ -96,7 +97,7 @@ def multivertex(
     size, settings = longest(offsets), model.settings
     tracks, vertices = table_of(whole(_N_TRACK_ROWS), size), table_of(whole(_N_VERTEX_ROWS), size)
     sums, features = table_of(whole(_N_SUMS), size), table_of(whole(_N_FEATURES), size)
-    units, ranges = table_of(whole(MAX_UNITS), whole(BLOCK)), np.empty((size + 1, 2), np.int64)
+    units, ranges = table_of(whole(N_UNIT_ROWS), whole(BLOCK)), np.empty((size + 1, 2), np.int64)
     sources, order = np.empty(size + 1), np.empty(size + 1)
     sorter = Sorter(np.empty(size + 1), order, sort_space(size))
     needs_vetting = len(out.signal) + len(out.ranking_features) > 0
@@ -107,13 +108,14 @@ def multivertex(
     out.track_weight.fill(0.0)
     candidate_row = vetted_row = vertex_row = whole(0)
     for e in range(len(out.events)):
-        event, misses_beam = filter_tracks(
+        event = filter_tracks(
             z, pt, parameters, (offsets[e], offsets[e + 1]), settings, tracks, sources, sorter
         )
         n_candidates = m = n_vertices = whole(0)
         confidence = np.nan
         if event.n_tracks and needs_clustering:
-            n_candidates = m = cluster(tracks, event, settings, vertices, ranges)
+            event, m = cluster(tracks, event, settings, vertices, ranges)
+            n_candidates = m
             vetting.describe(tracks, event, vertices, m, ranges, sums, features)
             _write_features(vertices, m, event, features, out.vetting_features, candidate_row)
         if m and needs_vetting:
@@ -148,7 +150,8 @@ def multivertex(
             confidence=confidence,
             tier=float(ranking.tier_of(event)),
             has_d0=1.0 * event.has_d0,
-            beam_is_wrong=1.0 * misses_beam,
+            beam_is_wrong=1.0 * event.spread.misses_beam,
+            beam_width=event.spread.beam_width,
         )
         for column in range(len(result)):
             out.events[e, column] = result[column]

@@ -75,7 +75,7 @@ def fit_vertex(
     """Set x and y (from the beam), `z_shift` and `z_err` by reweighted least squares."""
     origin, size = vertices[V.z, k], vertices[V.size, k]
     x = y = z = variance = 0.0
-    prior = 1 / settings.beam_width**2
+    prior = 1 / event.spread.beam_width**2
     for done in range(n_steps):
         sharpness = (done >= _GENTLE_STEPS) / _OUTLIER_CHI2
         xx = xy = yy = xz = yz = zz = px = py = pz = shared = broadcast(0.0)

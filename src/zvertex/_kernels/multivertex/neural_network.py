@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from zvertex._jit import step, whole
+from zvertex._jit import at, step, whole
 from zvertex._jit.simd import BLOCK, broadcast, load, maximum, store
 from zvertex._types import Array
 
 MAX_UNITS = 128  # in a layer
-UNIT_GROUP = 8  # layers are padded to a multiple of this, and that many sums stay in registers
+UNIT_GROUP = 6  # layers are padded to a multiple of this: so many sums fit in AVX2's registers
+N_UNIT_ROWS = MAX_UNITS + UNIT_GROUP
 _NO_FLOOR = -1e4  # the outputs are not rectified, only kept finite
 
 
@@ -35,13 +36,15 @@ def _layer(
     n = len(weights) - 1
     for group in range(weights.shape[1] // UNIT_GROUP):
         j = group * UNIT_GROUP
-        w = weights[n, j:]
-        s0, s1, s2, s3 = broadcast(w[0]), broadcast(w[1]), broadcast(w[2]), broadcast(w[3])
-        s4, s5, s6, s7 = broadcast(w[4]), broadcast(w[5]), broadcast(w[6]), broadcast(w[7])
+        j0, j1, j2, j3, j4, j5 = at(j), at(j + 1), at(j + 2), at(j + 3), at(j + 4), at(j + 5)
+        s0, s1 = broadcast(weights[n, j0]), broadcast(weights[n, j1])
+        s2, s3 = broadcast(weights[n, j2]), broadcast(weights[n, j3])
+        s4, s5 = broadcast(weights[n, j4]), broadcast(weights[n, j5])
         for i in range(n):
-            x, w = load(inputs, i, source), weights[i, j:]
-            s0, s1, s2, s3 = s0 + x * w[0], s1 + x * w[1], s2 + x * w[2], s3 + x * w[3]
-            s4, s5, s6, s7 = s4 + x * w[4], s5 + x * w[5], s6 + x * w[6], s7 + x * w[7]
-        sums = (s0, s1, s2, s3, s4, s5, s6, s7)
+            x, row = load(inputs, i, source), at(i)
+            s0, s1 = s0 + x * weights[row, j0], s1 + x * weights[row, j1]
+            s2, s3 = s2 + x * weights[row, j2], s3 + x * weights[row, j3]
+            s4, s5 = s4 + x * weights[row, j4], s5 + x * weights[row, j5]
+        sums = (s0, s1, s2, s3, s4, s5)
         for unit in range(UNIT_GROUP):
             store(out, j + unit, target, maximum(sums[unit], least))

@@ -24,10 +24,18 @@ from zvertex._jit.simd import (
     total,
     where,
 )
-from zvertex._kernels.multivertex.event_data import FAR, KernelSettings, Summary, T, V, numbered
+from zvertex._kernels.multivertex.event_data import (
+    DOF,
+    FAR,
+    KernelSettings,
+    Summary,
+    T,
+    V,
+    numbered,
+)
 from zvertex._kernels.multivertex.mixture import density_from, falloff
-from zvertex._kernels.multivertex.neural_network import UNIT_GROUP, Networks, evaluate
-from zvertex._kernels.multivertex.vetting import MAX_VERTICES
+from zvertex._kernels.multivertex.neural_network import Networks, evaluate
+from zvertex._kernels.multivertex.vetting import LOG_ERRORS, MAX_VERTICES, USUAL_CLOSENESS
 from zvertex._types import Array
 
 
@@ -62,6 +70,21 @@ class Features(NamedTuple):
     event_hard_tracks: Block
     event_stray_tracks: Block
     modelled_errors: Block
+    pt1_misfit: Block
+    pt2_misfit: Block
+    hard_misfit: Block
+    pt1_beyond_cap: Block
+    pt1_precision: Block
+    blending: Block
+    event_error: Block
+    event_error_slope: Block
+    event_error_scatter: Block
+    event_hardest_tracks: Block
+    evidence: Block
+    hard_evidence: Block
+    pt2_share: Block
+    closeness: Block
+    hard_closeness: Block
     # With η and φ.
     jet1: Block
     jet2: Block
@@ -80,10 +103,16 @@ class Features(NamedTuple):
     recoil: Block
     mean_abs_eta: Block
     eta_spread: Block
+    jet1_forward: Block
+    jet2_forward: Block
+    event_eta: Block
     # With d0.
     displaced_pt: Block
     pt1_d0: Block
     pt2_d0: Block
+    halo_displaced_pt: Block
+    event_pulls: Block
+    event_displaced_tracks: Block
 
 
 FEATURES = Features._fields
@@ -93,17 +122,27 @@ TIERS = {
     "angles": FEATURES[: FEATURES.index("displaced_pt")],
     "d0": FEATURES,
 }
+ADDED = (  # the first release's networks lack them
+    *FEATURES[FEATURES.index("pt1_misfit") : FEATURES.index("jet1")],
+    *FEATURES[FEATURES.index("jet1_forward") : FEATURES.index("displaced_pt")],
+    *FEATURES[FEATURES.index("halo_displaced_pt") :],
+)
 _S = numbered(
     *("tracks", "pt", "pt2", "log_pt", "above_2", "above_5", "halo_tracks", "halo_pt", "halo_pt2"),
     *("hard_error", "px", "py", "abs_eta", "eta", "eta2", "displaced_pt"),
+    *("hard_misfit", "hardest_tracks", "nearby", "halo_displaced_pt"),
+    *("evidence", "hard_evidence", "closeness", "hard_closeness"),
 )
-_OF_SEED = ("z", "stiffness", "eta", "cos", "sin", "charge", "error_excess", "d0_chi2")
+_OF_SEED = (
+    *("z", "stiffness", "eta", "cos", "sin", "charge"),
+    *("error_excess", "error_misfit", "d0_chi2"),
+)
 _OF_JET = ("pt", "seed_pt", "weighted_pt", *_OF_SEED)  # the seed is its hardest track
 _J1 = numbered(*_OF_JET, first=len(_S))
 _J2, _J3 = (_J1._make(row + jet * len(_J1) for row in _J1) for jet in (1, 2))
 _JETS = (_J1, _J2, _J3)
 N_SUMS = len(_S) + len(_JETS) * len(_OF_JET)
-N_KINDS = UNIT_GROUP  # of signal, each with one of the network's outputs
+N_KINDS = 8  # of signal, each with one of the network's outputs
 
 # Like the small numbers that keep each logarithm and ratio finite, these define the features:
 # stored networks depend on them.
@@ -111,6 +150,10 @@ _PT_CAP = 100.0  # GeV: no single track can say more than this
 _CONE = 0.5  # of a jet, in η and φ
 _LEAST_JET = 0.3  # GeV: a softer second seed is only a share of a neighbour's track
 _HARD_PT, _STRAY_PT = 5.0, 3.0  # GeV: pile-up has few such tracks, and fakes have many
+_HARDEST_PT = 20.0  # GeV: pile-up has hardly any such tracks
+_JET_TRACKS, _LEPTONS = (2.5, 10.0), (7.0, 50.0)  # GeV: where they begin to tell, and tell no more
+_MAX_ODDS = 1e30  # float32 has room for one more track's
+_CLOSENESS_SPREAD = 1 / 6  # about that of one track's
 _FEW_TRACKS = 50  # added to the event's, so that a small event's shares say little
 _MAX_EXCESS, _MAX_ETA = 3.0, 3.0  # of ln(error) and |η|: the networks have seen no more
 
@@ -125,7 +168,8 @@ def describe(
     tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array, sums: Array, out: Array
 ) -> None:
     """Fill the table `out` with the features of each vertex."""
-    event_pt, n_hard, n_stray = _survey(tracks, event.n_tracks)
+    event_pt, n_hard, n_hardest, n_stray, event_eta = _survey(tracks, event.n_tracks)
+    errors, per_track = event.errors, 1 / (event.n_tracks + _FEW_TRACKS)
     for row in range(N_SUMS):
         store(sums, row, m, 1.0)
     for k in range(m):
@@ -152,6 +196,8 @@ def describe(
         hardest = minimum(load(sums, _J1.seed_pt, k), _PT_CAP)
         others_hard = maximum(n_hard - load(sums, _S.above_5, k), 0.0)
         eta_variance = load(sums, _S.eta2, k) * per_pt - mean_eta * mean_eta
+        others_hardest = maximum(n_hardest - load(sums, _S.hardest_tracks, k), 0.0)
+        information = load(vertices, V.information, k)
         features = Features(
             tracks=log(1.0 + n),
             sum_pt=log(1.0 + pt),
@@ -163,25 +209,42 @@ def describe(
             halo_tracks=log(1.0 + load(sums, _S.halo_tracks, k)),
             halo_pt=log(1.0 + load(sums, _S.halo_pt, k)),
             halo_pt2=log(1.0 + load(sums, _S.halo_pt2, k)),
-            error=-0.5 * log(load(vertices, V.information, k)) - event.log_error,
+            error=-0.5 * log(information) - errors.mean_log,
             probability=log(1.01 - load(vertices, V.probability, k)),
             pt1=log(1.0 + first),
             pt1_share=first / hardest,
             pt1_closeness=1.0 / (1.0 + load(sums, _J1.stiffness, k) * distance * distance),
-            pt1_error=clip(load(sums, _J1.error_excess, k), -_MAX_EXCESS, _MAX_EXCESS),
+            pt1_error=_bounded(load(sums, _J1.error_excess, k)),
             pt2=log(1.0 + second),
-            pt2_error=has_second * clip(load(sums, _J2.error_excess, k), -_MAX_EXCESS, _MAX_EXCESS),
+            pt2_error=has_second * _bounded(load(sums, _J2.error_excess, k)),
             pt3=log(1.0 + load(sums, _J3.weighted_pt, k)),
-            hard_error=clip(load(sums, _S.hard_error, k) / (1.0 + pt2), -_MAX_EXCESS, _MAX_EXCESS),
+            hard_error=_bounded(load(sums, _S.hard_error, k) / (1.0 + pt2)),
             opposite_charges=0.0 - has_second * charges,
             event_vertices=broadcast(math.log(min(m, MAX_VERTICES))),
             event_pt=log(0.01 + pt / event_pt),
             event_mean_pt=broadcast(math.log(event_pt / event.n_tracks)),
-            event_hard_tracks=log(0.002 + others_hard / (event.n_tracks + _FEW_TRACKS)),
-            event_stray_tracks=broadcast(
-                math.log(0.001 + n_stray / (event.n_tracks + _FEW_TRACKS))
+            event_hard_tracks=log(0.002 + others_hard * per_track),
+            event_stray_tracks=broadcast(math.log(0.001 + n_stray * per_track)),
+            modelled_errors=broadcast(errors.modelled_share),
+            pt1_misfit=_bounded(load(sums, _J1.error_misfit, k)),
+            pt2_misfit=has_second * _bounded(load(sums, _J2.error_misfit, k)),
+            hard_misfit=_bounded(load(sums, _S.hard_misfit, k) / (1.0 + pt2)),
+            pt1_beyond_cap=_bounded(log(load(sums, _J1.seed_pt, k) / hardest)),
+            pt1_precision=_bounded(0.5 * log(DOF * load(sums, _J1.stiffness, k) / information)),
+            blending=_bounded(
+                log(0.05 + load(sums, _S.nearby, k) / (n + 0.1) * math.exp(errors.mean_log))
             ),
-            modelled_errors=broadcast(event.modelled_share),
+            event_error=clip(broadcast(errors.mean_log), *LOG_ERRORS),
+            event_error_slope=clip(broadcast(errors.slope), -0.5, 2.0),
+            event_error_scatter=broadcast(3 * min(errors.scatter, 0.5)),
+            event_hardest_tracks=log(0.0003 + others_hardest * per_track),
+            evidence=log(1.0 + load(sums, _S.evidence, k)),
+            hard_evidence=log(1.0 + load(sums, _S.hard_evidence, k)),
+            pt2_share=has_second * second / minimum(load(sums, _J2.seed_pt, k), _PT_CAP),
+            closeness=_bounded(load(sums, _S.closeness, k) / (_CLOSENESS_SPREAD * sqrt(1.0 + n))),
+            hard_closeness=_bounded(
+                load(sums, _S.hard_closeness, k) / (_CLOSENESS_SPREAD * (1.0 + pt2))
+            ),
             jet1=log(1.0 + jet1),
             jet2=log(1.0 + jet2),
             jet3=log(1.0 + jet3),
@@ -199,12 +262,23 @@ def describe(
             recoil=(px * cos1 + py * sin1 - jet1) / (1.0 + maximum(pt - jet1, 0.0)),
             mean_abs_eta=minimum(load(sums, _S.abs_eta, k) * per_pt, _MAX_ETA),
             eta_spread=sqrt(clip(eta_variance, 0.0, _MAX_ETA**2)),
+            jet1_forward=_bounded(fabs(eta1) - event_eta),
+            jet2_forward=has_second * _bounded(fabs(eta2) - event_eta),
+            event_eta=broadcast(min(event_eta, _MAX_ETA + 1)),
             displaced_pt=log(1.0 + load(sums, _S.displaced_pt, k)),
             pt1_d0=log(1.0 + load(sums, _J1.d0_chi2, k)),
             pt2_d0=has_second * log(1.0 + load(sums, _J2.d0_chi2, k)),
+            halo_displaced_pt=log(1.0 + load(sums, _S.halo_displaced_pt, k)),
+            event_pulls=broadcast(3 * math.log(event.spread.pulls)),
+            event_displaced_tracks=broadcast(math.log(0.005 + event.displaced_share)),
         )
         for row in range(len(features)):
             store(out, row, k, features[row])
+
+
+@inlined_step
+def _bounded(value: Block) -> Block:
+    return clip(value, -_MAX_EXCESS, _MAX_EXCESS)
 
 
 @inlined_step
@@ -214,9 +288,9 @@ def _above(pt: Block, threshold: float) -> Block:
 
 
 @step
-def _survey(tracks: Array, n: int) -> tuple[float, float, float]:
-    """The event's pT, its hard tracks, and those of them that fit no vertex: a sign of fakes."""
-    pts = hard = stray = broadcast(0.0)
+def _survey(tracks: Array, n: int) -> tuple[float, float, float, float, float]:
+    """The event's pT, its hard and hardest tracks, those that fit no vertex, and its mean |η|."""
+    pts = hard = hardest = stray = etas = broadcast(0.0)
     for i in range(0, n, BLOCK):
         pt = where(arange(i) < n, minimum(load(tracks, T.pt, i), _PT_CAP), 0.0)
         store(tracks, T.log_pt, i, log(maximum(pt, 1.0)))
@@ -224,7 +298,9 @@ def _survey(tracks: Array, n: int) -> tuple[float, float, float]:
         pts += pt
         hard += _above(pt, _HARD_PT)
         stray += _above(pt, _STRAY_PT) * stray_share
-    return total(pts) + 0.0, total(hard) + 0.0, total(stray) + 0.0
+        hardest += _above(pt, _HARDEST_PT)
+        etas += fabs(load(tracks, T.eta, i))
+    return total(pts), total(hard), total(hardest), total(stray), total(etas) / n
 
 
 @inlined_step
@@ -234,6 +310,9 @@ def _sum_tracks(
     z, size = vertices[V.z, k], vertices[V.size, k]
     n = pts = pt2 = log_pt = above_2 = above_5 = halo_n = halo_pt = halo_pt2 = broadcast(0.0)
     hard_error = px = py = abs_eta = etas = eta2 = displaced = broadcast(0.0)
+    hard_misfit = hardest = nearby = halo_displaced = broadcast(0.0)
+    closeness = hard_closeness = broadcast(0.0)
+    odds = hard_odds = broadcast(1.0)
     i = start
     while i < stop:
         fall = falloff(tracks, i, load(tracks, T.z, i) - z, reach)
@@ -259,6 +338,14 @@ def _sum_tracks(
         etas += mine * eta
         eta2 += mine * eta * eta
         displaced += mine * (1.0 - is_primary)
+        hard_misfit += mine * pt * load(tracks, T.error_misfit, i)
+        hardest += share * _above(pt, _HARDEST_PT)
+        nearby += share * load(tracks, T.nearby, i)
+        halo_displaced += fall * minimum(pt, _HARDEST_PT) * (1.0 - is_primary)
+        closeness += share * (fall - USUAL_CLOSENESS)
+        hard_closeness += mine * pt * (fall - USUAL_CLOSENESS)
+        odds = _with_track(odds, share, pt, _JET_TRACKS)
+        hard_odds = _with_track(hard_odds, share * is_primary, pt, _LEPTONS)
         i += BLOCK
     sums[_S.tracks, k], sums[_S.pt, k], sums[_S.pt2, k] = total(n), total(pts), total(pt2)
     sums[_S.log_pt, k], sums[_S.hard_error, k] = total(log_pt), total(hard_error)
@@ -267,7 +354,18 @@ def _sum_tracks(
     sums[_S.halo_pt2, k], sums[_S.displaced_pt, k] = total(halo_pt2), total(displaced)
     sums[_S.px, k], sums[_S.py, k] = total(px), total(py)
     sums[_S.eta, k], sums[_S.eta2, k] = total(etas), total(eta2)
-    sums[_S.abs_eta, k] = total(abs_eta)
+    sums[_S.abs_eta, k], sums[_S.hard_misfit, k] = total(abs_eta), total(hard_misfit)
+    sums[_S.hardest_tracks, k], sums[_S.nearby, k] = total(hardest), total(nearby)
+    sums[_S.halo_displaced_pt, k] = total(halo_displaced)
+    sums[_S.evidence, k], sums[_S.hard_evidence, k] = total(log(odds)), total(log(hard_odds))
+    sums[_S.closeness, k], sums[_S.hard_closeness, k] = total(closeness), total(hard_closeness)
+
+
+@inlined_step
+def _with_track(odds: Block, share: Block, pt: Block, pts: tuple[float, float]) -> Block:
+    """A signal has more tracks of a pT than pile-up has, by about its cube."""
+    hardness = minimum(pt, pts[1]) * (1 / pts[0])
+    return minimum(odds * (1.0 + share * hardness * hardness * hardness), _MAX_ODDS)
 
 
 @inlined_step
@@ -301,6 +399,7 @@ def _find_jets(tracks: Array, start: int, stop: int, has_angles: bool, k: int, s
         sums[jet.stiffness, k] = tracks[T.stiffness, seed]
         sums[jet.charge, k] = tracks[T.charge, seed]
         sums[jet.error_excess, k] = tracks[T.error_excess, seed]
+        sums[jet.error_misfit, k] = tracks[T.error_misfit, seed]
         sums[jet.d0_chi2, k] = tracks[T.d0_chi2, seed]
 
 

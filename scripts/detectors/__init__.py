@@ -1,0 +1,1 @@
+"""A parametric tracker, with cards for several detectors."""
