@@ -24,7 +24,7 @@ TIME_PARAMETERS = (
     Parameter("time_error_scale", 1.0, partial(checks.number, at_least=1e-3, at_most=1e3)),
 )
 TIME_COLUMNS = ("t", "t_err")
-TIME_VETTING = NetworkRole("time_vetting", {"time": FEATURES}, 1)
+TIME_VETTING = NetworkRole("time_vetting", {"time": FEATURES}, (), 1)
 NETWORK_FILE = Path(__file__).with_name("time_vetting.json")  # by scripts/train_timing.py
 _N_VERTICES = EventResult._fields.index("n_vertices")
 _N_CANDIDATES = TimeResult._fields.index("n_candidates")

@@ -64,6 +64,7 @@ class EventResult(NamedTuple):
     has_d0: float  # the filter and the vetting use d0 also without angles
     beam_is_wrong: float
     beam_width: float  # that the vertices were held to
+    reach: float
 
 
 class VertexResult(NamedTuple):
@@ -152,6 +153,7 @@ def multivertex(
             has_d0=1.0 * event.has_d0,
             beam_is_wrong=1.0 * event.spread.misses_beam,
             beam_width=event.spread.beam_width,
+            reach=event.reach,
         )
         for column in range(len(result)):
             out.events[e, column] = result[column]

@@ -24,9 +24,10 @@ from zvertex._kernels.multivertex.find import (
     _write_vertex,
 )
 from zvertex._kernels.multivertex.fit import fit_vertex
-from zvertex._kernels.multivertex.neural_network import MAX_UNITS, Networks
+from zvertex._kernels.multivertex.neural_network import N_UNIT_ROWS, Networks
 from zvertex._kernels.multivertex.ranking import confidence_in
 from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
+from zvertex._kernels.multivertex.track_model import set_backgrounds
 from zvertex._kernels.reductions import longest
 from zvertex._kernels.sort import sort_pairs, sort_space
 from zvertex._kernels.timing import association, mixture, vetting
@@ -96,7 +97,7 @@ def in_time(
     size, settings = longest(offsets), model.settings
     tracks, vertices = table_of(whole(N_TRACK_ROWS), size), table_of(whole(N_VERTEX_ROWS), size)
     sums, features = table_of(whole(vetting.N_SUMS), size), table_of(whole(_N_FEATURES), size)
-    units, ranges = table_of(whole(MAX_UNITS), whole(BLOCK)), np.empty((size + 1, 2), np.int64)
+    units, ranges = table_of(whole(N_UNIT_ROWS), whole(BLOCK)), np.empty((size + 1, 2), np.int64)
     room, order, grid = np.empty(size + 1), np.empty(size + 1), grid_for(size)
     sorter = Sorter(np.empty(size + 1), order, sort_space(size))
     old_row = row = feature_row = whole(0)
@@ -104,11 +105,13 @@ def in_time(
         entries, m = (offsets[e], offsets[e + 1]), whole(out.events[e, _EVENT.n_vertices])
         before, n_vertices, first_feature_row = old[old_row : old_row + m], m, feature_row
         old_row += m
-        event, _ = filter_tracks(z, pt, parameters, entries, settings, tracks, room, sorter)
+        event = filter_tracks(z, pt, parameters, entries, settings, tracks, room, sorter)
+        event = Summary(*event[:-1], out.events[e, _EVENT.reach])
         n, reach, near, evidence = event.n_tracks, event.reach, _NEAR * event.reach, np.nan
         sources = room[:n]
         clock = read_times(times, sources, model.time, tracks, sorter)
         if m and clock.n_timed and not clock.are_equal:
+            set_backgrounds(tracks, event, settings)
             set_peaks(tracks, n, clock)
             fill_grid(tracks, n, clock, grid)
             _take_over(before, event, vertices, sorter)
