@@ -25,6 +25,8 @@ _BEAM_PLOTS = (
     (("width_x", "width_y"), "width (µm)", 1e3),
     (("z",), "centre in z (mm)", 1),
     (("length",), "length (mm)", 1),
+    (("t",), "centre in time (ps)", 1e3),
+    (("duration",), "duration (ps)", 1e3),
 )
 
 

@@ -337,3 +337,50 @@ def test_real_acts_fits():
     path = EXPECTED / "acts_fitted_phi_order.root"
     with uproot.open(path) as file:
         assert_close(zvertex.read(path).truth, file["tracksummary"]["generated_z"].array(), 1e-5)
+
+
+def delphes_with_time(e, t, error):
+    """As ParticlePropagator and TimeSmearing leave it: in s, with the true time in Track.T."""
+    eta = ak.local_index(e.z) % 5 - 2.0
+    p, length = e.pt * np.cosh(eta), 1290 * np.cosh(eta)
+    flight = length / (299.792458 * p / np.sqrt(p**2 + 0.13957**2))
+    outer = {"Track.TOuter": (t + flight) * 1e-9, "Track.L": length, "Track.Eta": eta}
+    return delphes(e) | outer | {"Track.T": e.z * 0, "Track.ErrorT": e.z * 0 + error * 1e-9}
+
+
+def acts_with_time(e, t, error):
+    return acts(e) | {"eT_fit": t * 299.792458, "err_eT_fit": e.z * 0 + error * 299.792458}
+
+
+def triangle(e, z_at, error):
+    terms = [{z_at: e.z_err**2, 20: error**2}.get(i, 1) for i in range(21)]
+    return per_track(e.z, *terms)
+
+
+def edm4eic_with_time(e, t, error):
+    timed = {"time": t * 299.792458, "covariance.covariance[21]": triangle(e, 2, error)}
+    return edm4eic(e) | {f"CentralCKFTrackParameters.{k}": v for k, v in timed.items()}
+
+
+def edm4hep_with_time(e, t, error):
+    timed = {"time": t, "covMatrix.values[21]": triangle(e, 9, error)}
+    return edm4hep(e, NEW) | {NEW + name: values for name, values in timed.items()}
+
+
+@pytest.mark.parametrize(
+    ("tree", "schema", "unmeasured"),
+    [
+        ("Delphes", delphes_with_time, 0),
+        ("tracksummary", acts_with_time, 1),
+        ("events", edm4eic_with_time, 10),
+        ("events", edm4hep_with_time, 0),
+    ],
+)
+def test_only_a_measured_time_is_supplied(toy, tree, schema, unmeasured):
+    events = ak.values_astype(toy, np.float64)
+    t = np.sin(events.z) / 5
+    found = zvertex.read(write_tree("timed.root", schema(events, t, 0.03), tree, "rntuple"))
+    assert ak.max(abs(found.t - t)) < 1e-6
+    assert ak.max(abs(found.t_err - 0.03)) < 1e-6
+    found = zvertex.read(write_tree("plain.root", schema(events, t, unmeasured), tree, "rntuple"))
+    assert ak.all(np.isnan(found.t))

@@ -10,7 +10,7 @@ from zvertex._arrays.events import ARRAYS, Needs
 from zvertex._arrays.quantities import BEAM_LINE, FOR_FINDERS, FOR_THE_BEAM
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import DataError, warn
-from zvertex._evaluate.calibrate import beam_spot, notes, vertex_errors
+from zvertex._evaluate.calibrate import beam_spot, notes, times, vertex_errors
 from zvertex._evaluate.calibrate.beam_spot import LINE, WIDTHS2, SpotJob, Spots
 from zvertex._evaluate.calibrate.result import Calibration
 from zvertex._evaluate.calibrate.sample import MOST_TRACKS, SampleJob, Samples, gathered
@@ -20,6 +20,8 @@ from zvertex._finders.beam import BEAM_WIDTH, on_beam
 from zvertex._finders.config import Config, ConfigLike, as_config
 from zvertex._finders.finder import Finder
 from zvertex._finders.halves import split_vertices
+from zvertex._finders.method import Method
+from zvertex._finders.multivertex.timing import DURATIONS
 from zvertex._finders.registry import DEFAULT_METHOD, all_methods
 from zvertex._kernels.beam import CONTRADICTED, FITTED
 from zvertex._kernels.beam_spot import LENGTH2, WIDTH2_X, WIDTH2_Y, Z
@@ -43,7 +45,7 @@ def calibrate(source: Any, *, config: ConfigLike = None, **options: Unpack[Optio
     ----------
     source : files or awkward.Array
         Paths, globs, URLs or a fileset; or records with the fields `z`, `pt` and, as far as they
-        are known, `eta`, `phi`, `d0`, `z_err` and `d0_err`, in mm and GeV.
+        are known, `eta`, `phi`, `d0`, `t` and their errors, in mm, GeV and ns.
     config : Config, path or mapping, optional
         Settings to start from, such as tuned ones. Those that are not measured are kept.
     **options
@@ -199,7 +201,7 @@ def _common_width(spots: Spots, part: slice = WIDTHS2) -> float | None:
 
 
 def _vertex_errors(
-    sample: Tracks, start: Config, stored: Mapping[str, Any], spots: Spots, settings: dict[str, Any]
+    sample: Tracks, start: Config, stored: dict[str, Any], spots: Spots, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """Put what was measured into the `settings` of the methods that give errors."""
     length = np.sqrt(spots.mean(slice(LENGTH2, LENGTH2 + 1))[0]) or math.nan
@@ -213,13 +215,14 @@ def _vertex_errors(
         own |= {k: v for k, v in _rounded(measured).items() if k in own and v is not None}
         finder = Finder(method.name, method.complete(own), calibration.TrackCalibration(stored))
         placed = placed or finder.on_beam(sample)
+        of_time = _times(method, own, placed.tracks, stored["beams"])
         splits = split_vertices(method, own, placed.tracks)
         width, error = vertex_errors.pull_width(splits)
         width = width if width > 0 else math.nan
         scale = own["error_scale"] * vertex_errors.unseen_by_halves(
             method, own, placed.tracks, width
         )
-        record = {"error_scale": scale * width, "error_scale_err": scale * error}
+        record = {"error_scale": scale * width, "error_scale_err": scale * error, **of_time}
         record["resolutions"] = vertex_errors.resolutions(splits, width if width > 0 else 1.0)
         if "n_vertices" in method.columns:
             found = method.run(first_tracks(placed.tracks, 2 * _TRACKS_FOR_CHECKS), own)
@@ -227,6 +230,29 @@ def _vertex_errors(
         records[method.name] = record = _rounded(record)
         settings[method.name] = own | {"error_scale": record["error_scale"] or own["error_scale"]}
     return records
+
+
+def _times(
+    method: Method, settings: dict[str, Any], tracks: Tracks, beams: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """Put what was measured into the `settings` and the `beams`, and return the errors' scale."""
+    given = tracks.columns
+    if "t" not in method.columns or not np.isfinite(given.get("t", np.nan)).any():
+        return {}
+    scale = times.error_scale(method, settings, tracks) if "t_err" in given else times.Measured()
+    if scale.value > 0:
+        settings["time_error_scale"] = _rounded(scale.value)
+        by, *found = times.vertex_times(method, settings, tracks)
+        variances = []
+        for beam in beams:
+            own = [values[by == (beam["by"] or 0)] for values in found]
+            for name, each in zip(("t", "duration"), times.centre_and_width(*own), strict=True):
+                beam |= _rounded({name: each.value, f"{name}_err": each.error})
+            variances += [beam["duration"] ** 2] * len(own[0]) if beam["duration"] else []
+        if variances:
+            duration = np.clip(np.sqrt(np.mean(variances)), *DURATIONS)
+            settings["beam_duration"] = _rounded(duration)
+    return {"time_error_scale": scale}
 
 
 def _d0_against_phi(sample: Tracks, stored: Mapping[str, Any]) -> dict[str, Any]:

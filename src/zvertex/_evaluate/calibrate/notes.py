@@ -54,6 +54,11 @@ def about(
             "Too few vertices could be split to measure the error_scale of "
             f"{' and '.join(unscaled)}, which stays as it is."
         )
+    if any(record.get("time_error_scale") == [None, None] for record in vertices.values()):
+        notes.append(
+            "The times cannot be calibrated, because too few tracks of one vertex agree in t. "
+            "Check that t and t_err are both given, and in ns or the unit of --time-unit."
+        )
     if by and n_left_out > sum(beam["n_events"] for beam in beams):
         notes.append(
             f"{n_left_out:,} events have no tracks or no value of {by}, and were left out."

@@ -16,10 +16,11 @@ _Record = TypeVar("_Record", "Beam", "Resolution")
 
 @dataclass(frozen=True)
 class Beam:
-    """A measured beam, in mm and rad, in the detector's frame. What is unknown is NaN.
+    """A measured beam, in mm, rad and ns, in the detector's frame. What is unknown is NaN.
 
     `x` and `y` are its place at z = 0, and `z` is its centre. The widths and the length are
-    standard deviations of the collisions' positions. `by` is the value that it belongs to.
+    standard deviations of the collisions' positions. `t` and `duration` are the mean and standard
+    deviation of their times. `by` is the value that it belongs to.
     """
 
     by: float
@@ -40,6 +41,10 @@ class Beam:
     width_y_err: float
     length: float
     length_err: float
+    t: float
+    t_err: float
+    duration: float
+    duration_err: float
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,9 @@ class Calibration(Config):
         units |= {"width_x": 1e-3, "width_y": 1e-3, "length": 1}
         spelt, by = {1: "mm", 1e-3: "µm", 1e-6: "µrad"}, self.calibration["by"]
         header = [by or "", "events", *(f"{k} {spelt[unit]}" for k, unit in units.items())]
+        if any(math.isfinite(beam.t) for beam in self.beams):
+            units |= {"t": 1e-3, "duration": 1e-3}
+            header += ["t ps", "duration ps"]
         rows = [
             [
                 f"{beam.by:.15g}" if by else "beam",
@@ -142,6 +150,8 @@ class Calibration(Config):
                     "µm GeV / pT in quadrature."
                 )
         for method, record in self._measured["vertices"].items():
+            if None not in (of_time := record.get("time_error_scale", [None])):
+                lines.append(f"Tracks scatter in t by {with_error(*of_time)} stated errors.")
             if record["error_scale"] is not None:
                 scale = with_error(record["error_scale"], record["error_scale_err"])
                 lines.append(f"Split vertices give {method} an error_scale of {scale}.")

@@ -19,8 +19,11 @@ from zvertex._kernels.timing.track_times import GREATEST_ERROR, LEAST_ERROR
 from zvertex._kernels.timing.vetting import FEATURES
 from zvertex._types import Array, Offsets
 
+DURATIONS = 1e-2, 10.0  # ns: the limits keep the kernel's float32 from overflowing
 TIME_PARAMETERS = (
-    Parameter("beam_duration", 0.18, partial(checks.number, at_least=1e-2, at_most=10)),
+    Parameter(
+        "beam_duration", 0.18, partial(checks.number, at_least=DURATIONS[0], at_most=DURATIONS[1])
+    ),
     Parameter("time_error_scale", 1.0, partial(checks.number, at_least=1e-3, at_most=1e3)),
 )
 TIME_COLUMNS = ("t", "t_err")

@@ -79,6 +79,8 @@ _PFNANO = Layout(
     length_unit="cm",
 )
 
+# In s, if the track is a pion.
+_DELPHES_FLIGHT = "Track.L / 299792458e3 * hypot(1, 0.13957 / (Track.PT * cosh(Track.Eta)))"
 _DELPHES = Layout(
     "delphes",
     trees=("Delphes",),
@@ -93,6 +95,10 @@ _DELPHES = Layout(
         "d0_err": "Track.ErrorD0",
         "cov_d0_z0": "Track.ErrorD0DZ",
         "charge": "Track.Charge",
+        # Track.T is the true time. TimeSmearing measures TOuter, and only it sets ErrorT.
+        "t": f"where(Track.ErrorT > 0, Track.TOuter - {_DELPHES_FLIGHT}, nan)",
+        "t_err": "Track.ErrorT",
+        "path_length": "Track.L",
         # With a vertex finder in the card, the true ones are GenVertex.
         "true_vertex_z": ("GenVertex.Z", "Vertex.Z"),
         "own_vertex_z": "Vertex.Z + 0 * count(GenVertex.Z)",
@@ -113,7 +119,15 @@ _DELPHES = Layout(
             "the Delphes card.",
         ),
     ),
+    time_unit="s",
 )
+
+
+def _measured(t: str, variance: str) -> str:
+    """A fit without timing layers keeps its seed's time, which may be the true one, and its
+    error of 1 ns or more. So a time counts only if its variance is below (0.3 ns)².
+    """
+    return f"where(0 < {variance} < 0.09, {t}, nan)"
 
 
 def _pt_of_particles(links: str) -> str:
@@ -130,6 +144,7 @@ def _edm4hep_truth(particles: str) -> str:
     return f"where(count({z}[{z} != 0]) > 0, first({z}[{z} != 0]), first({z}))"
 
 
+_EDM4HEP_T_VARIANCE = ("{}covMatrix.values[:, :, 20]", "{}covMatrix[:, :, 20]")
 _EDM4HEP = Layout(
     "edm4hep",
     trees=("events",),
@@ -148,6 +163,8 @@ _EDM4HEP = Layout(
         "d0_err": ("sqrt({}covMatrix.values[:, :, 0])", "sqrt({}covMatrix[:, :, 0])"),
         "cov_d0_z0": ("{}covMatrix.values[:, :, 6]", "{}covMatrix[:, :, 6]"),
         "charge": "sign({}omega)",
+        "t": tuple(_measured("{}time", variance) for variance in _EDM4HEP_T_VARIANCE),
+        "t_err": tuple(f"sqrt({variance})" for variance in _EDM4HEP_T_VARIANCE),
         "truth": (
             _edm4hep_truth("Particle"),
             "first(MCParticles.vertex.z[MCParticles.generatorStatus == 1])",
@@ -187,6 +204,9 @@ _EDM4EIC = Layout(
         "d0_err": "sqrt({}covariance.covariance[:, :, 0])",
         "cov_d0_z0": "{}covariance.covariance[:, :, 1]",
         "charge": "sign({}qOverP)",
+        # EICrecon converts the covariance to ns², but leaves the time in ACTS' mm.
+        "t": _measured("{}time / 299.792458", "{}covariance.covariance[:, :, 20]"),
+        "t_err": "sqrt({}covariance.covariance[:, :, 20])",
         "truth": "first(MCParticles.vertex.z[MCParticles.generatorStatus == 1])",
     },
 )
@@ -207,6 +227,8 @@ _ACTS = Layout(
         "d0_err": "err_eLOC0_fit",
         "cov_d0_z0": "cov_eLOC0_eLOC1",
         "charge": "sign(eQOP_fit)",
+        "t": _measured("eT_fit", "(err_eT_fit / 299.792458) ** 2"),
+        "t_err": "err_eT_fit",
         "truth": (
             f"first(t_vz[{_ACTS_PROMPT} & majorityParticleId_generation == 0])",
             f"first(t_vz[{_ACTS_PROMPT}])",
@@ -217,6 +239,7 @@ _ACTS = Layout(
             "& (majorityParticleId & 0xff0000) == 0])",
         ),
     },
+    time_unit="mm",
 )
 
 

@@ -38,10 +38,10 @@ MASSES = (0.13957, 0.49368, 0.93827)  # GeV: the pion, kaon and proton
 MASS_SHARES = (0.74, 0.16, 0.1)  # of charged hadrons near 1 GeV at the LHC
 WRONG_SHARE = 0.06  # of times: a hit of another particle, or a decay on the way
 _WRONG_WIDTH = 1.6  # durations: the scale of their Student-t, with 3 degrees of freedom
-_LAYER_RADIUS, _LAYER_Z = 1160.0, 3000.0  # mm: without a path length, that of CMS is assumed
+LAYER_RADIUS, LAYER_Z = 1160.0, 3000.0  # mm: without a path length, that of CMS is assumed
 _LONGEST_PATH, _LATEST = 1e5, 1e3  # mm and ns: float32 has room for the powers of these
 # A delay's error as a share of it: from the momentum, from a guessed path, and from a guessed η.
-_DELAY_ERROR, _WITHOUT_PATH, _WITHOUT_ETA = 0.03, 0.25, 0.6
+DELAY_ERROR, WITHOUT_PATH, WITHOUT_ETA = 0.03, 0.25, 0.6
 _MAX_FACTOR = 300.0  # of a peak: far out in time, two wrong times must not make a collision
 _SAMPLE = 100  # about so many times give the event's middle and spread
 _SPREAD_PER_QUARTILES = 0.6  # of a normal distribution 0.74, but slow particles widen them
@@ -99,11 +99,11 @@ def set_peaks(tracks: Array, n: int, clock: Clock) -> None:
         error = where(is_timed, load(tracks, TT.t_err, i), GREATEST_ERROR)
         path = load(tracks, TT.path_length, i)
         is_known = is_timed & (path > 0.0) & (path < _LONGEST_PATH)
-        inverse = maximum(sqrt(maximum(cosh2 - 1.0, 0.0)) * (1 / _LAYER_Z), 1 / _LAYER_RADIUS)
+        inverse = maximum(sqrt(maximum(cosh2 - 1.0, 0.0)) * (1 / LAYER_Z), 1 / LAYER_RADIUS)
         flight = where(is_known, path, sqrt(cosh2) / inverse) * (1 / LIGHT)
-        doubt = where(is_known, _DELAY_ERROR, _WITHOUT_PATH)
+        doubt = where(is_known, DELAY_ERROR, WITHOUT_PATH)
         sinh = load(tracks, T.sinh, i)
-        doubt = where(cosh2 > 2.0 + 2.0 * sinh * sinh, _WITHOUT_ETA, doubt)  # sinh is then 0
+        doubt = where(cosh2 > 2.0 + 2.0 * sinh * sinh, WITHOUT_ETA, doubt)  # sinh is then 0
         slowness = 1.0 / (cosh2 * load(tracks, T.pt, i) * load(tracks, T.pt, i))
         of_pion = sqrt(1.0 + MASSES[0] ** 2 * slowness)
         fall = 1.0 / (1.0 + wide * t * t)
