@@ -1,7 +1,7 @@
 """Train the multivertex finder's networks on one simulated detector and many parametric ones.
 
 scripts/events/README.md and scripts/detectors/README.md say how to make the two folders of pools.
-This takes a quarter of an hour on one core, and 5 GB.
+This takes a quarter of an hour on one core, and 10 GB.
 """
 
 import argparse
@@ -53,11 +53,11 @@ def vetting_examples(mixer, settings, n_batches, rng):
 
 
 def train_vetting(mixer, settings, effort, rng):
-    features, labels, tiers, _ = vetting_examples(mixer, settings, round(4000 * effort), rng)
+    features, labels, tiers, _ = vetting_examples(mixer, settings, round(6000 * effort), rng)
     for number, tier in enumerate(VETTING.tiers):
         own = features[tiers == number]
         start = perceptron.random_layers(own, (48, 24, VETTING.n_outputs), rng)
-        slope, steps = vetting.slope_for(labels[tiers == number]), round(50_000 * effort)
+        slope, steps = vetting.slope_for(labels[tiers == number]), round(100_000 * effort)
         layers = perceptron.fit(start, own, slope, steps=steps, batch=1024, rate=0.01, decay=3e-6)
         yield tier, VETTING.as_setting(layers, tier)
 
@@ -92,15 +92,15 @@ def calibrated(layers, examples):
 
 
 def train_ranking(mixer, held, settings, tiers, effort, rng):
-    sharp = list(ranking_examples(held, settings, tiers, round(500 * effort), rng, blur=False))
-    blurred = ranking_examples(mixer, settings, tiers, round(4000 * effort), rng, blur=True)
+    sharp = list(ranking_examples(held, settings, tiers, round(1000 * effort), rng, blur=False))
+    blurred = ranking_examples(mixer, settings, tiers, round(8000 * effort), rng, blur=True)
     for tier, (examples, kinds), (check, _) in zip(tiers, blurred, sharp, strict=True):
         start = perceptron.random_layers(examples.features, (48, 24, RANKING.n_outputs), rng)
         layers = perceptron.fit(
             start,
             examples.features,
             examples.slope(kinds, trust=0.3),
-            steps=round(9000 * effort),
+            steps=round(18_000 * effort),
             batch=256,
             rate=0.006,
             decay=0.001,

@@ -237,12 +237,12 @@ def vetted(t, v, f, s):
     weights = s.vetting["d0" if t.has_d0 else "z"]
     one, more = np.exp(network(weights, f)).T
     probability = (one + more) / (1 + one + more)
-    limit, crowd = s.min_odds * (1 if t.has_d0 else 1.6), np.clip(len(v.z), 40, 200) / 40
+    limit, crowd = s.min_odds, np.clip(len(v.z), 40, 200) / 40
     if "event_fine_error" in weights["inputs"]:
-        poorness = (1 + (t.fine_error / 0.23) ** 3) * min(1 + (t.pulls / 1.5) ** 8, 4)
-        limit *= 1.2 * crowd**0.65 / poorness
+        poorness = (1 + (t.fine_error / 0.23) ** 3) * min(1 + (t.pulls / 1.45) ** 12, 5)
+        limit *= 1.15 * (1 if t.has_d0 else 1.25) * crowd**0.5 / poorness
     else:
-        limit *= crowd**0.4
+        limit *= (1 if t.has_d0 else 1.6) * crowd**0.4
     listed = more + one / 20 >= limit
     stays = listed | ((f["mean_pt"] > ln(4)) & (f["purity"] > 0.7))
     stays[np.argmax(probability)] |= not listed.any()

@@ -47,7 +47,7 @@ SIMULATED_SHARE, ION_SHARE = 0.32, 0.03  # of batches
 FAULTY_SHARE = 0.4  # of those from the simulated detector
 TOLD_SHARE = 0.5  # of batches, in which the finder knows the beam's width
 BEAM_WIDTH, BEAM_LENGTH = 0.0125, 50.0  # mm, of the simulated detector
-MOST_TRACKS = 3500  # in an event: detectors that see more of each collision run at less pile-up
+MOST_TRACKS = 5000  # in an event: detectors that see more of each collision run at less pile-up
 N_SOFT = 1000  # collisions that a parametric detector measures, to draw its pile-up from
 MOST_NUCLEONS = 400
 
@@ -117,7 +117,7 @@ class Mixer:
             name, kind = _process(self.processes, is_soft, rng)
             signal = measured(name, n)
         most = MOST_TRACKS * n_soft / max(len(soft.tracks), 1)
-        n_pileup = rng.poisson(min(pileup, most * rng.uniform(0.3, 1)), n)
+        n_pileup = rng.poisson(min(pileup, most * rng.uniform(0.5, 1)), n)
         others = soft.draw(n_pileup.sum(), rng)
         tracks = signal + others.but(others.owner + n)
         tracks = faults.with_some(faults.OF_PARAMETRIC, tracks, rng)

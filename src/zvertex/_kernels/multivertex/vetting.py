@@ -107,12 +107,13 @@ USUAL_CLOSENESS, _CLOSENESS_PRIOR = 0.88, 30.0  # what right errors give, and it
 _MAX_LOG_ODDS = 20.0  # beyond it float32 cannot tell a probability from 1
 _ONE_TRACK_WORTH = 0.05  # of a vertex with more: few users want those
 # A crowd, or a lack of d0, makes more doubtful candidates. These keep the spurious share level.
-_SPARSE, _CROWDED, _FACTOR_WITHOUT_D0 = 40, 200, 1.6  # the first two: candidates
-_CROWD_POWER, _FIRST_CROWD_POWER = 0.65, 0.4  # the second is for the first release's networks
+_SPARSE, _CROWDED = 40, 200  # candidates
+_CROWD_POWER, _WITHOUT_D0 = 0.5, 1.25
+_FIRST_CROWD_POWER, _FIRST_WITHOUT_D0 = 0.4, 1.6  # for the first release's networks
 # With poor tracks even real vertices are doubtful, and one limit for all would lose too many.
-_FOR_GOOD_TRACKS = 1.2
+_FOR_GOOD_TRACKS = 1.15
 _POOR_ERROR, _ERROR_POWER = 0.23, 3  # mm: where the limit is halved, and how fast it falls
-_POOR_PULLS, _PULLS_POWER, _MOST_FOR_PULLS = 1.5, 8, 4.0  # likewise, and by how much at most
+_POOR_PULLS, _PULLS_POWER, _MOST_FOR_PULLS = 1.45, 12, 5.0  # likewise, and by how much at most
 _HARD_PT, _LEAST_PURITY = 4.0, 0.7  # GeV, 1: a lone lepton is doubtful, and yet may be the signal
 
 
@@ -254,11 +255,11 @@ def _sum_tracks(
 def _strictness(event: Summary, networks: Networks, m: int) -> float:
     """The factor on `min_odds`."""
     crowd = min(max(m, _SPARSE), _CROWDED) / _SPARSE
-    factor = 1.0 if event.has_d0 else _FACTOR_WITHOUT_D0
     # The first release's networks do not see how poor the tracks are, and doubt no more for it.
     if not np.any(networks.first[whole(event.has_d0), _FINE_ERROR]):
-        return float(factor * crowd**_FIRST_CROWD_POWER)
-    factor *= _FOR_GOOD_TRACKS / (1 + (event.errors.fine / _POOR_ERROR) ** _ERROR_POWER)
+        return float((1.0 if event.has_d0 else _FIRST_WITHOUT_D0) * crowd**_FIRST_CROWD_POWER)
+    factor = _FOR_GOOD_TRACKS * (1.0 if event.has_d0 else _WITHOUT_D0)
+    factor /= 1 + (event.errors.fine / _POOR_ERROR) ** _ERROR_POWER
     factor /= min(1 + (event.spread.pulls / _POOR_PULLS) ** _PULLS_POWER, _MOST_FOR_PULLS)
     return float(factor * crowd**_CROWD_POWER)
 
