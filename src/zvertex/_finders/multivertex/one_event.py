@@ -70,7 +70,7 @@ def for_one_event(settings: Settings, columns: tuple[str, ...], *, has_time: boo
         model = Model(own, Networks(v1, v2, v3), Networks(r1, r2, r3))
         find((event.offsets, z, pt, parameters_of(event), inputs_of(event), model, out))
 
-        times = times_of(event, own, out)
+        times = times_of(event, model, out)
         n_vertices = int(out.events[0, _N_VERTICES])
         n_fits, found = (n_vertices, out.vertices) if n else (min(n_vertices, 1), out.signal)
         inputs = np.empty((_N_FIT_INPUTS, 1))
@@ -108,11 +108,11 @@ def for_one_event(settings: Settings, columns: tuple[str, ...], *, has_time: boo
 
 
 @allocating_step
-def _without_time(_event: EventTable, _settings: KernelSettings, _out: Outputs) -> Doubles:
+def _without_time(_event: EventTable, _model: Model, _out: Outputs) -> Doubles:
     return np.empty((0, _N_TIMES))
 
 
-def _with_time(settings: Settings) -> Callable[[EventTable, KernelSettings, Outputs], Doubles]:
+def _with_time(settings: Settings) -> Callable[[EventTable, Model, Outputs], Doubles]:
     """A step that changes the results without time, and gives each vertex's t and t_err."""
     improve, constants, (n1, n2, n3) = (
         by_address(in_time),
@@ -120,8 +120,9 @@ def _with_time(settings: Settings) -> Callable[[EventTable, KernelSettings, Outp
         time_network(),
     )
     parameters_of, narrow_of = (columns_as(x, np.float32) for x in (TrackParameters, TrackTimes))
+    inputs_of = columns_as(EventInputs)
 
-    def times_of(event: EventTable, own: KernelSettings, out: Outputs) -> Doubles:
+    def times_of(event: EventTable, model: Model, out: Outputs) -> Doubles:
         n, narrow = event.offsets[1], narrow_of(event)
         if len(narrow.t) != n or len(narrow.t_err) != n:
             return np.empty((0, _N_TIMES))
@@ -131,8 +132,21 @@ def _with_time(settings: Settings) -> Callable[[EventTable, KernelSettings, Outp
         )
         old = out.vertices[: int(out.events[0, _N_VERTICES])].copy()
         z, pt = column(event, ROWS.z), column(event, ROWS.pt)
-        model = TimeModel(own, constants, Networks(n1, n2, n3))
-        improve((event.offsets, z, pt, parameters_of(event), times, model, old, out, timed))
+        own = TimeModel(model.settings, constants, Networks(n1, n2, n3), model.ranking)
+        improve(
+            (
+                event.offsets,
+                z,
+                pt,
+                parameters_of(event),
+                times,
+                inputs_of(event),
+                own,
+                old,
+                out,
+                timed,
+            )
+        )
         return timed.vertices[: int(out.events[0, _N_VERTICES])]
 
     return allocating_step(times_of)

@@ -16,7 +16,6 @@ from zvertex._finders.multivertex.timing import (
     has_times,
     no_times,
     time_block,
-    time_settings_of,
 )
 from zvertex._finders.parameters import Settings
 from zvertex._kernels.multivertex.event_data import TrackParameters
@@ -106,7 +105,8 @@ def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: in
         for name, (width, _) in _TABLES.items():
             room[name] = np.empty(((part.stop - part.start) * (name in tables), width))
         out = Outputs(events=events[block], signal=signal[block], **room)
-        per_event = (tracks.columns.get(name, absent)[block] for name in EventInputs._fields)
+        given = (tracks.columns.get(name, absent)[block] for name in EventInputs._fields)
+        per_event = EventInputs(*(as_floats(np.asarray(values, float)) for values in given))
         own = offsets[block.start : block.stop + 1] - part.start
         own_model = _with_width(model, float(widths[block.start]))
         multivertex(
@@ -114,13 +114,14 @@ def run(tracks: Tracks, settings: Settings, wanted: Collection[str], threads: in
             columns["z"],
             columns["pt"],
             TrackParameters(*(columns[name] for name in TrackParameters._fields)),
-            EventInputs(*(as_floats(np.asarray(values, float)) for values in per_event)),
+            per_event,
             own_model,
             out,
         )
         if is_timed:
-            both = own_model.settings, time_settings_of(settings)
-            times[block.start] = time_block(own, columns, both, out, "time_features" in wanted)
+            times[block.start] = time_block(
+                own, columns, per_event, own_model, settings, out, "time_features" in wanted
+            )
         else:
             n_vertices = int(_of_events(out, "n_vertices").sum()) * ("vertices" in wanted)
             times[block.start] = no_times(len(out.events), n_vertices)

@@ -10,8 +10,8 @@ import numpy as np
 from zvertex._base import checks
 from zvertex._finders.multivertex.networks import NetworkRole
 from zvertex._finders.parameters import Parameter, Settings
-from zvertex._kernels.multivertex.event_data import KernelSettings, TrackParameters
-from zvertex._kernels.multivertex.find import EventResult, Outputs
+from zvertex._kernels.multivertex.event_data import TrackParameters
+from zvertex._kernels.multivertex.find import EventInputs, EventResult, Model, Outputs
 from zvertex._kernels.multivertex.neural_network import Networks
 from zvertex._kernels.timing.event_data import TimeSettings, TrackTimes
 from zvertex._kernels.timing.find import N_ROUNDS, TimeModel, TimeOutputs, TimeResult, in_time
@@ -63,7 +63,9 @@ def no_times(n_events: int, n_vertices: int) -> TimeOutputs:
 def time_block(
     offsets: Offsets,
     columns: dict[str, Array],
-    settings: tuple[KernelSettings, TimeSettings],
+    per_event: EventInputs,
+    model: Model,
+    settings: Settings,
     out: Outputs,
     with_features: bool,
 ) -> TimeOutputs:
@@ -80,7 +82,8 @@ def time_block(
         columns["pt"],
         TrackParameters(*(columns[name] for name in TrackParameters._fields)),
         TrackTimes(*(columns[name] for name in TrackTimes._fields)),
-        TimeModel(*settings, time_network()),
+        per_event,
+        TimeModel(model.settings, time_settings_of(settings), time_network(), model.ranking),
         out.vertices[: int(out.events[:, _N_VERTICES].sum())].copy(),
         out,
         timed,

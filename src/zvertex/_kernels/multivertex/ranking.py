@@ -168,14 +168,36 @@ def describe(
     tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array, sums: Array, out: Array
 ) -> None:
     """Fill the table `out` with the features of each vertex."""
-    event_pt, n_hard, n_hardest, n_stray, event_eta = _survey(tracks, event.n_tracks)
+    totals = survey(tracks, event.n_tracks)
+    for k in range(m):
+        sum_up(tracks, (ranges[k, 0], ranges[k, 1]), event, vertices, k, sums)
+    describe_sums(event, totals, m, vertices, m, sums, out)
+
+
+@inlined_step
+def sum_up(
+    tracks: Array, blocks: tuple[int, int], event: Summary, vertices: Array, k: int, sums: Array
+) -> None:
+    """After `survey`."""
+    _sum_tracks(tracks, blocks[0], blocks[1], event.reach, vertices, k, sums)
+    _find_jets(tracks, blocks[0], blocks[1], event.has_angles, k, sums)
+
+
+@step
+def describe_sums(
+    event: Summary,
+    totals: tuple[float, float, float, float, float],
+    n_in_event: int,
+    vertices: Array,
+    m: int,
+    sums: Array,
+    out: Array,
+) -> None:
+    """The m vertices may be only some of the event's."""
+    event_pt, n_hard, n_hardest, n_stray, event_eta = totals
     errors, per_track = event.errors, 1 / (event.n_tracks + _FEW_TRACKS)
     for row in range(N_SUMS):
         store(sums, row, m, 1.0)
-    for k in range(m):
-        start, stop = ranges[k, 0], ranges[k, 1]
-        _sum_tracks(tracks, start, stop, event.reach, vertices, k, sums)
-        _find_jets(tracks, start, stop, event.has_angles, k, sums)
     for k in range(0, m, BLOCK):
         n, pt, pt2 = load(sums, _S.tracks, k), load(sums, _S.pt, k), load(sums, _S.pt2, k)
         first, second = load(sums, _J1.weighted_pt, k), load(sums, _J2.weighted_pt, k)
@@ -220,7 +242,7 @@ def describe(
             pt3=log(1.0 + load(sums, _J3.weighted_pt, k)),
             hard_error=_bounded(load(sums, _S.hard_error, k) / (1.0 + pt2)),
             opposite_charges=0.0 - has_second * charges,
-            event_vertices=broadcast(math.log(min(m, MAX_VERTICES))),
+            event_vertices=broadcast(math.log(min(n_in_event, MAX_VERTICES))),
             event_pt=log(0.01 + pt / event_pt),
             event_mean_pt=broadcast(math.log(event_pt / event.n_tracks)),
             event_hard_tracks=log(0.002 + others_hard * per_track),
@@ -288,7 +310,7 @@ def _above(pt: Block, threshold: float) -> Block:
 
 
 @step
-def _survey(tracks: Array, n: int) -> tuple[float, float, float, float, float]:
+def survey(tracks: Array, n: int) -> tuple[float, float, float, float, float]:
     """The event's pT, its hard and hardest tracks, those that fit no vertex, and its mean |η|."""
     pts = hard = hardest = stray = etas = broadcast(0.0)
     for i in range(0, n, BLOCK):

@@ -1,4 +1,4 @@
-"""Which vertex each track belongs to in z and t, and with that, which vertex is the signal."""
+"""Which vertex each track belongs to in z and t."""
 
 from zvertex._jit import at, step, whole
 from zvertex._jit.simd import BLOCK, load, maximum, store, where
@@ -8,35 +8,10 @@ from zvertex._kernels.timing.mixture import in_z, trusted_factor
 from zvertex._kernels.timing.scan import hardness_factor
 from zvertex._types import Array, Doubles
 
-_PT_CAP = 100.0  # GeV: no single track can say more than this
-_TIE_BREAK = 1e-6  # of the old probability: the tracks with credit may all fit no vertex
-
-
-@step
-def share_out_credit(
-    signal_probabilities: Doubles,
-    track_vertex: Array,
-    sources: Doubles,
-    tracks: Array,
-    sums: Doubles,
-) -> None:
-    """Hand each old vertex's signal probability to its tracks, in proportion to their pT²."""
-    for k in range(len(signal_probabilities) + 1):
-        sums[k] = 0.0
-    for i in range(len(sources)):
-        tracks[T.owner, i] = place = track_vertex[at(whole(sources[i]))] + 1
-        tracks[TT.credit, i] = weight = min(tracks[T.pt, i], _PT_CAP) ** 2
-        sums[at(place)] += weight
-    sums[0] = 0.0
-    for k in range(len(signal_probabilities)):
-        sums[k + 1] = signal_probabilities[k] / sums[k + 1]
-    for i in range(len(sources)):
-        tracks[TT.credit, i] *= sums[at(whole(tracks[T.owner, i]))]
-
 
 @step
 def associate(tracks: Array, n: int, reach: float, vertices: Array, m: int, ranges: Array) -> None:
-    """A track's owner is the vertex that is densest at it, or m. This sums the densities too."""
+    """A track's owner is the vertex that is densest at it, or m. This sums up both, too."""
     for i in range(0, n, BLOCK):
         store(tracks, T.owner, i, m)
         store(tracks, T.fit_weight, i, 0.0)
@@ -53,11 +28,8 @@ def associate(tracks: Array, n: int, reach: float, vertices: Array, m: int, rang
             store(tracks, T.owner_density, i, maximum(mine, most))
             store(tracks, T.density, i, load(tracks, T.density, i) + mine)
             i += BLOCK
-
-
-@step
-def rank(tracks: Array, n: int, vertices: Array, m: int) -> int:
-    """Sum up each vertex's tracks. Their credit is its signal probability. Return the best."""
+    for i in range(0, n, BLOCK):
+        store(tracks, T.inverse_density, i, 1.0 / load(tracks, T.density, i))
     for k in range(0, m + 1, BLOCK):
         for row in (V.n_tracks, V.sum_pt2, V.signal_probability, VT.n_fitted):
             store(vertices, row, k, 0.0)
@@ -67,13 +39,6 @@ def rank(tracks: Array, n: int, vertices: Array, m: int) -> int:
         vertices[V.sum_pt2, owner] += tracks[T.pt, i] * tracks[T.pt, i]
         vertices[V.signal_probability, owner] += tracks[TT.credit, i]
         vertices[VT.n_fitted, owner] += tracks[TT.is_fitted, i]
-    best = whole(0)
-    for k in range(m):
-        vertices[V.signal_probability, k] = min(vertices[V.signal_probability, k], 1.0)
-        tie_break = _TIE_BREAK * vertices[VT.old_signal_probability, k]
-        vertices[V.score, k] = vertices[V.signal_probability, k] + tie_break
-        best = k if vertices[V.score, k] > vertices[V.score, best] else best
-    return int(best)
 
 
 @step

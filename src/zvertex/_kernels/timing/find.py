@@ -16,6 +16,7 @@ from zvertex._kernels.multivertex.event_data import (
 from zvertex._kernels.multivertex.find import (
     _FIT_STEPS,
     _NARROW_BEAM,
+    EventInputs,
     EventResult,
     Outputs,
     VertexResult,
@@ -30,7 +31,7 @@ from zvertex._kernels.multivertex.track_filter import Sorter, filter_tracks
 from zvertex._kernels.multivertex.track_model import set_backgrounds
 from zvertex._kernels.reductions import longest
 from zvertex._kernels.sort import sort_pairs, sort_space
-from zvertex._kernels.timing import association, mixture, vetting
+from zvertex._kernels.timing import association, mixture, ranking, vetting
 from zvertex._kernels.timing.event_data import (
     N_TRACK_ROWS,
     N_VERTEX_ROWS,
@@ -49,6 +50,7 @@ class TimeModel(NamedTuple):
     settings: KernelSettings
     time: TimeSettings
     vetting: Networks
+    ranking: Networks
 
 
 class TimeOutputs(NamedTuple):
@@ -73,7 +75,7 @@ _N_FEATURES = len(vetting.FEATURES)
 LEAST_EVIDENCE = -6.0  # with less, the times are not those of these vertices
 _NEAR = 0.45  # of the reach: the tracks that tell two vertices apart lie within it
 # Of each round, times `min_odds`. The last keeps the spurious share near that without time.
-_LEAST_ODDS = (0.2, 0.6)
+_LEAST_ODDS = (0.3, 1.3)
 N_ROUNDS = len(_LEAST_ODDS)
 _HARDNESS = 0.15  # 1 / GeV²: at 2.6 GeV a track is twice as likely the signal's as a soft one is
 
@@ -85,6 +87,7 @@ def in_time(
     pt: Doubles,
     parameters: TrackParameters,
     times: TrackTimes,
+    per_event: EventInputs,
     model: TimeModel,
     old: Doubles,
     out: Outputs,
@@ -100,6 +103,7 @@ def in_time(
     units, ranges = table_of(whole(N_UNIT_ROWS), whole(BLOCK)), np.empty((size + 1, 2), np.int64)
     room, order, grid = np.empty(size + 1), np.empty(size + 1), grid_for(size)
     sorter = Sorter(np.empty(size + 1), order, sort_space(size))
+    finalists = ranking.room_for_finalists()
     old_row = row = feature_row = whole(0)
     for e in range(len(out.events)):
         entries, m = (offsets[e], offsets[e + 1]), whole(out.events[e, _EVENT.n_vertices])
@@ -141,9 +145,12 @@ def in_time(
                     tracks, reach, clock, vertices, k, ranges, grid, whole(TT.is_timed), 0.0
                 )
             chances = before[:, _OLD.signal_probability]
-            association.share_out_credit(chances, out.track_vertex, sources, tracks, sorter.keys)
+            ranking.share_out_credit(chances, out.track_vertex, sources, tracks, sorter.keys)
             association.associate(tracks, n, reach, vertices, m, ranges)
-            best = association.rank(tracks, n, vertices, m)
+            hint = per_event.hint_z[e], per_event.hint_z_err[e]
+            best = ranking.rank(
+                tracks, event, settings, model.ranking, hint, units, vertices, m, ranges, finalists
+            )
             n_vertices = _list(vertices, m, best, sorter)
             hardness = _HARDNESS * vertices[V.signal_probability, best]
             for place in range(n_vertices):
