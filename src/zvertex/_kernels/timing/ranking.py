@@ -13,7 +13,7 @@ from zvertex._types import Array, Doubles
 
 _PT_CAP = 100.0  # GeV: no single track can say more than this
 _TIE_BREAK = 1e-6  # of the old probability: the tracks with credit may all fit no vertex
-_LEAST_CREDIT = 1e-3  # a vertex with less will not become the signal
+_LEAST_CREDIT = 3e-3  # a vertex with less will not become the signal
 _N_ROWS, _N_SUMS, _N_FEATURES = len(V), ranking.N_SUMS, len(ranking.FEATURES)
 
 
