@@ -186,9 +186,25 @@ def fitted_time(t, v, total, untimed_total, hardness=0):
     return time, error * max(far @ distance**2 / doubt / error**2, 1) ** doubt, 1 - doubt
 
 
-def stages(given, settings, weights):
+# 5. Ranking
+
+
+def rank(t, vertices, densities, total, s, hint):
+    order = np.argsort([-v.score for v in vertices])[:16]
+    order = [k for k in order if k == order[0] or vertices[k].score >= 0.003]
+    finalists, others = [vertices[k] for k in order], np.delete(vertices, order)
+    z, information, odds = np.transpose([(v.z, v.information, v.odds) for v in finalists])
+    table = Table(z=z, information=information, probability=odds / (1 + odds), total=total)
+    table.share = densities[order] / total
+    features = space.ranking_features(t, table) | {"event_vertices": ln(min(len(vertices), 300))}
+    chances = special.softmax(np.r_[0, space.scores(t, table, features, s, **hint)])[1:]
+    for v, chance in zip(finalists, chances, strict=True):
+        v.score = v.signal_probability = chance * (1 - sum(o.signal_probability for o in others))
+
+
+def stages(given, settings, weights, **hint):
     """All that the stages in time make of one event."""
-    before, s = space.stages(given, settings), Table(**settings)
+    before, s = space.stages(given, settings, **hint), Table(**settings)
     t, r = before.tracks, Table(features=[])
     set_times(t, given, s)
     vertices, credit = [], np.zeros(t.n)
@@ -207,8 +223,8 @@ def stages(given, settings, weights):
     near = Table(**vars(t) | {"reach": 0.45 * t.reach})
     near.background = untimed_total - sum(in_z(near, v) for v in vertices)
     add_seeds(near, vertices)
-    for share in 0.2, 0.6:
-        vertices, features = vetted(near, vertices, weights, share * s.min_odds, share == 0.6)
+    for share in 0.25, 1:
+        vertices, features = vetted(near, vertices, weights, share * s.min_odds, share == 1)
         r.features += features
 
     total = total_of(t, vertices)
@@ -219,6 +235,7 @@ def stages(given, settings, weights):
     for k, v in enumerate(vertices):
         v.tracks, v.signal_probability = t.source[owners == k], credit[owners == k].sum()
         v.score = v.signal_probability + (1e-6 * v.old.signal_probability if v.old else 0)
+    rank(t, vertices, np.array(densities), total, s, hint)
     signal = max(vertices, key=lambda v: v.score)
     hardness, own = 0.15 * signal.signal_probability, in_z(t, signal) * factor(t, signal)
     hard = own * (1 + hardness * np.minimum(t.pt, 100) ** 2 * t.primary)

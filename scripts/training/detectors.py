@@ -109,7 +109,7 @@ class _Dice:
         self.rng = rng
 
     def uniform(self, _purpose, identity):
-        return 1 - self.rng.random(len(identity), np.float32)
+        return np.maximum(self.rng.random(len(identity), np.float32), 1e-8)  # never 0 or 1
 
     def normal(self, _purpose, identity):
         return self.rng.standard_normal(len(identity), np.float32)

@@ -27,7 +27,7 @@ def crowded(seed):
 
 CASES = {
     "plain": (0, lambda t: t, {}),
-    "another": (1, lambda t: t, {}),
+    "hint": (1, lambda t: t, {}),
     "no path": (2, lambda t: {k: v for k, v in t.items() if k != "path_length"}, {}),
     "forward": (3, lambda t: t | {"t": np.where(abs(t["eta"]) > 1.5, t["t"], np.nan)}, {}),
     "late": (4, lambda t: t | {"t": t["t"] + 25}, {}),
@@ -39,11 +39,12 @@ CASES = {
 def both(request):
     seed, change, own = CASES[request.param]
     given = {k: x.astype(np.float32).astype(float) for k, x in change(crowded(seed)).items()}
+    hint = {"hint_z": 1.0, "hint_z_err": 0.5} if request.param == "hint" else {}
     settings = zvertex.Config({"multivertex": own}).settings("multivertex")
     networks = (json.loads(path.read_text()) for path in (DEFAULTS_FILE, NETWORK_FILE))
-    expected = reference.stages(given, settings | next(networks), next(networks))
+    expected = reference.stages(given, settings | next(networks), next(networks), **hint)
     wanted = ("signal", "vertices", "association", "track_vertex", "time_features")
-    return run(tracks_of(**given)[0], settings, wanted), expected
+    return run(tracks_of(**given, **hint)[0], settings, wanted), expected
 
 
 def test_evidence_and_candidates(both):
