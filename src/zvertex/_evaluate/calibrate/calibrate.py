@@ -239,19 +239,28 @@ def _times(
     given = tracks.columns
     if "t" not in method.columns or not np.isfinite(given.get("t", np.nan)).any():
         return {}
-    scale = times.error_scale(method, settings, tracks) if "t_err" in given else times.Measured()
-    if scale.value > 0:
-        settings["time_error_scale"] = _rounded(scale.value)
-        by, *found = times.vertex_times(method, settings, tracks)
-        variances = []
-        for beam in beams:
-            own = [values[by == (beam["by"] or 0)] for values in found]
-            for name, each in zip(("t", "duration"), times.centre_and_width(*own), strict=True):
+    timed = times.times_of(tracks, settings)
+    by = given["by"][timed.events]
+    of_beams = [timed.take(by == (beam["by"] or 0)) for beam in beams]
+
+    def measure(scale: float) -> float:
+        """The beams' durations, as one."""
+        for beam, own in zip(beams, of_beams, strict=True):
+            for name, each in zip(
+                ("t", "duration"), times.centre_and_width(own, scale), strict=True
+            ):
                 beam |= _rounded({name: each.value, f"{name}_err": each.error})
-            variances += [beam["duration"] ** 2] * len(own[0]) if beam["duration"] else []
-        if variances:
-            duration = np.clip(np.sqrt(np.mean(variances)), *DURATIONS)
-            settings["beam_duration"] = _rounded(duration)
+        known = [beam for beam in beams if beam["duration"]]
+        total = sum(beam["n_events"] * beam["duration"] ** 2 for beam in known)
+        return math.sqrt(total / max(sum(beam["n_events"] for beam in known), 1))
+
+    scale = times.error_scale(timed, times.pairs_of(method, settings, tracks, timed), measure(1))
+    if scale.value > 0:
+        duration = np.clip(measure(scale.value), *DURATIONS)
+        settings |= _rounded({"time_error_scale": scale.value, "beam_duration": duration})
+    else:
+        for beam in beams:
+            beam |= dict.fromkeys(("t", "t_err", "duration", "duration_err"))
     return {"time_error_scale": scale}
 
 

@@ -37,7 +37,7 @@ LIGHT = 299.792458  # mm/ns
 MASSES = (0.13957, 0.49368, 0.93827)  # GeV: the pion, kaon and proton
 MASS_SHARES = (0.74, 0.16, 0.1)  # of charged hadrons near 1 GeV at the LHC
 WRONG_SHARE = 0.06  # of times: a hit of another particle, or a decay on the way
-_WRONG_WIDTH = 1.6  # durations: the scale of their Student-t, with 3 degrees of freedom
+WRONG_WIDTH = 1.6  # durations: the scale of their Student-t, with 3 degrees of freedom
 LAYER_RADIUS, LAYER_Z = 1160.0, 3000.0  # mm: without a path length, that of CMS is assumed
 _LONGEST_PATH, _LATEST = 1e5, 1e3  # mm and ns: float32 has room for the powers of these
 # A delay's error as a share of it: from the momentum, from a guessed path, and from a guessed η.
@@ -92,7 +92,7 @@ def read_times(
 @step
 def set_peaks(tracks: Array, n: int, clock: Clock) -> None:
     """Each track's peaks and floor, over the density of its time in the event at large."""
-    wide = 1 / (3 * (_WRONG_WIDTH * clock.duration) ** 2)
+    wide = 1 / (3 * (WRONG_WIDTH * clock.duration) ** 2)
     for i in range(0, n, BLOCK):
         is_timed, cosh2 = load(tracks, TT.is_timed, i) > 0.0, load(tracks, T.cosh2, i)
         t = where(is_timed, clip(load(tracks, TT.t, i), -_LATEST, _LATEST), 0.0)
