@@ -1,54 +1,42 @@
-"""Calibrate the adaptive finder's confidence: calibrate_confidence.py VARIED FOLDER
+"""Calibrate the adaptive finder's confidence: calibrate_confidence.py SIMULATED PARTICLES
 
-VARIED holds the files of vary_cards.py, and FOLDER the four full samples. The result
-replaces `calibration` in the package's adaptive_defaults.json. Run it after derive_defaults.py.
+The two folders of pools are those of train_multivertex.py. The result replaces `calibration` in the
+package's adaptive_defaults.json. Run it after derive_defaults.py.
 """
 
 import json
 import sys
-import warnings
 from pathlib import Path
 
-import awkward as ak
 import numpy as np
-from samples import NAMES, load
 from scipy.optimize import minimize
 from scipy.special import softmax
+from training.mixing import PARAMETRIC, Mixer
 
 import zvertex
-from zvertex._arrays.tracks import tracks_of
+from zvertex._arrays.tracks import Tracks
 from zvertex._finders import adaptive
 from zvertex._kernels.adaptive import find as kernel
 from zvertex._kernels.adaptive.confidence import N_INPUTS, N_UNITS, T_SCALE
 
-SAMPLE_REPEATS = 3  # the one full simulation would drown among the parametric detectors
-STIFFNESS, STEPS = 6.0, 130
-# Added to every score, since the fit leaves the full simulation's soft signals a little too low.
-OFFSET = 0.2
+# The signals that the score was learnt on, jets, and those that resemble them.
+KINDS = [PARAMETRIC[name][1] for name in ("vbfhinv", "zmumu", "ttbar", "jets")]
+N_SAMPLES, N_EVENTS = 1200, 200  # each sample is one process on one detector
+WITHOUT_ERRORS = 0.15  # of the samples
+STIFFNESS, STEPS = 6.0, 600
+BALANCE = 10.0  # of each sample's mean confidence against its efficiency; see `fit`
 RANKING_WEIGHT = 0.5  # of the candidates that did not win, which `candidates` shows too
 
 
-def worsened(events, seed):
-    """As from a detector with a higher threshold and a coarser z, both drawn for each event."""
-    random, n = np.random.default_rng(seed), len(events)
-    smearing, min_pt = np.exp(random.uniform(-4, 0.8, n)), random.uniform(0.5, 2.5, n)
-    noise = ak.unflatten(random.normal(size=ak.count(events.z)), ak.num(events.z))
-    z, z_err = events.z + smearing * noise, np.hypot(events.z_err, smearing)
-    columns = {"z": z, "pt": events.pt, "z_err": z_err}
-    kept = {k: ak.values_astype(v[events.pt > min_pt], np.float32) for k, v in columns.items()}
-    return ak.zip(kept | {"truth": events.truth}, depth_limit=1)
-
-
-def candidates(events):
-    """[event, rank, column] with z from truth. A fifth of the events come again without errors."""
+def candidates(batch, has_errors):
+    """[event, rank, column], with z measured from the truth."""
     arguments = adaptive.kernel_arguments(zvertex.Config().settings("adaptive"))
-    for part, has_errors in ((events, True), (events[::5], False)):
-        tracks, _ = tracks_of(z=part.z, pt=part.pt, z_err=part.z_err)
-        errors = tracks.columns["z_err"][: None if has_errors else 0]
-        rows = np.empty((len(part), arguments[1], kernel.N_COLUMNS + N_INPUTS))
-        kernel.adaptive(tracks.offsets, tracks.z, tracks.pt, errors, *arguments, rows)
-        rows[:, :, kernel.Z] -= ak.to_numpy(part.truth)[:, None]
-        yield rows[~np.isnan(rows[:, 0, kernel.Z])]
+    tracks = Tracks(batch.offsets, **{name: batch.tracks[name] for name in ("z", "pt", "z_err")})
+    errors = tracks.columns["z_err"][: None if has_errors else 0]
+    rows = np.empty((len(tracks), arguments[1], kernel.N_COLUMNS + N_INPUTS))
+    kernel.adaptive(tracks.offsets, tracks.z, tracks.pt, errors, *arguments, rows)
+    rows[:, :, kernel.Z] -= batch.true_z[:, None]
+    return rows[~np.isnan(rows[:, 0, kernel.Z])]
 
 
 def within(window, distance, error):
@@ -60,8 +48,14 @@ def within(window, distance, error):
     return np.maximum(chance, 0), slope
 
 
-def fit(rows, seed=0):
-    """Maximum likelihood of the winner being right, in a narrow window and in a wide one."""
+def fit(samples, seed=0):
+    """Maximum likelihood of the winner being right, in a narrow window and in a wide one.
+
+    The likelihood alone is content if the mixture of all samples is calibrated. A user has one
+    process on one detector, so each sample's squared bias is penalised too.
+    """
+    rows, sizes = np.concatenate(samples), np.array([len(sample) for sample in samples])
+    owners = np.repeat(np.arange(len(samples)), sizes)
     random, n = np.random.default_rng(seed), len(rows)
     present = ~np.isnan(rows[:, :, kernel.Z])
     raw = rows[:, :, kernel.N_COLUMNS :][present]
@@ -101,9 +95,11 @@ def fit(rows, seed=0):
             stated = (chances[:, :-1] * hit).sum(axis=1, keepdims=True)
             sign = np.where(abs(z[:, :1]) < window, 1, -1)
             likelihood = np.where(sign > 0, stated, 1 - stated) + 1e-4
-            loss -= np.log(likelihood).sum()
-            by_chance[:, :-1] -= sign / likelihood * hit
-            by_widening -= sign / likelihood * chances[:, :-1] * slope
+            biases = np.bincount(owners, (stated - (sign > 0))[:, 0]) / sizes
+            loss += BALANCE * sizes @ biases**2 - np.log(likelihood).sum()
+            by_stated = 2 * BALANCE * biases[owners, None] - sign / likelihood
+            by_chance[:, :-1] += by_stated * hit
+            by_widening += by_stated * chances[:, :-1] * slope
         by_logit = chances * (by_chance - (chances * by_chance).sum(axis=1, keepdims=True))
         by_logit[is_lone, 0] = 0
         by_output = np.stack([by_logit[:, :-1], by_widening], axis=2)[present].astype(np.float32)
@@ -116,20 +112,19 @@ def fit(rows, seed=0):
     options = {"maxiter": STEPS, "maxcor": 30}
     found = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
     first, second = layers(found.x)
-    second[-1, 0] += OFFSET
     first[:-1] /= scale[:, None]
     first[-1] -= mean @ first[:-1]
     return [float(f"{x:.5g}") for part in (low, high, first, second) for x in part.ravel()]
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", zvertex.ZvertexWarning)
-    samples = [load(sys.argv[2], name) for name in NAMES]
-    sets = [zvertex.read(path) for path in sorted(Path(sys.argv[1]).glob("*.root"))]
-    sets += samples * SAMPLE_REPEATS + [worsened(s, seed) for seed, s in enumerate(samples)]
-    rows = np.concatenate([part for events in sets for part in candidates(events)])
+    mixer, rng = Mixer(*map(Path, sys.argv[1:])), np.random.default_rng(0)
+    batches = (mixer.batch(N_EVENTS, rng, blur=False) for _ in range(N_SAMPLES))
+    hard = (batch for batch in batches if batch.kind in KINDS)
+    samples = [candidates(batch, rng.random() > WITHOUT_ERRORS) for batch in hard]
+    samples = [sample for sample in samples if len(sample)]
     defaults = json.loads(adaptive.DEFAULTS_FILE.read_text(encoding="utf-8"))
     text = json.dumps(defaults | {"calibration": "WEIGHTS"}, indent=2)
-    text = text.replace('"WEIGHTS"', json.dumps(fit(rows)))
+    text = text.replace('"WEIGHTS"', json.dumps(fit(samples)))
     adaptive.DEFAULTS_FILE.write_text(text + "\n", encoding="utf-8")
-    print(f"Learnt from {len(rows):,} events.")
+    print(f"Learnt from {sum(map(len, samples)):,} events.")

@@ -94,6 +94,9 @@ def test_example(example):
         # Poisson's own scatter, which a count that knew nothing would have, is 7.7.
         assert float(re.search(r"to within ([\d.]+)", output)[1]) < 7.5
         assert float(re.search(r"efficiency ([\d.]+)", output)[1]) > 0.73  # AMVF has 0.70
+    elif example.name == "raw_data.py":
+        assert float(re.search(r"efficiency ([\d.]+)", output)[1]) > 0.73  # AMVF has 0.70
+        assert 0.85 < float(re.search(r"pulls\D+([\d.]+)", output)[1]) < 1.15
     else:
         assert float(re.findall(r"efficiency ([\d.]+)", output)[-1]) > 0.78
 

@@ -48,7 +48,7 @@ def python(*arguments, **environment):
 
 
 def tuning_and_start_up(samples, scratch):
-    medium, small = (write(samples[170], n, scratch) for n in (20_000, 200))
+    medium, small = (write(samples.by_size[170], n, scratch) for n in (20_000, 250))
     output = scratch / "out.root"
     find = partial(python, "-m", "zvertex", "find", "-o", output, "--force")
     yield ["runs on files", "ratio"]
@@ -91,10 +91,10 @@ def tuning_and_start_up(samples, scratch):
         f"{n_trials * t['find'] / t['tune']:.1f}",
     ]
 
-    imports = partial(python, "-c", "import uproot, numba")
-    t = race({"find": partial(find, small), "imports": imports}, 5)
+    imports = partial(python, "-c", "import uproot")
+    t = race({"find": partial(find, small), "imports": imports}, 9)
     yield [
-        "a warm `find` on 200 events over `import uproot, numba`",
+        "a warm `find` on 250 events over `import uproot`",
         f"{t['find'] / t['imports']:.2f} ({t['find']:.1f} s)",
     ]
     log = python("-X", "importtime", "-m", "zvertex", "--help").stderr
@@ -108,6 +108,47 @@ def tuning_and_start_up(samples, scratch):
             f"the first `find --method {method}` ever compiles",
             f"{', '.join(kernels)} ({time.perf_counter() - began:.0f} s)",
         ]
+    began = time.perf_counter()
+    python("-m", "zvertex", "demo", NUMBA_CACHE_DIR=str(scratch / "demo"))
+    yield ["the first `demo` ever", f"{time.perf_counter() - began:.0f} s"]
+
+
+def all_vertices(samples, scratch):
+    """`multivertex` on a file with all track parameters, beside the two things that it must do."""
+    names = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
+    basket = ak.zip({name: samples.full[name][:EVENTS_PER_BASKET] for name in names})
+    path, n_baskets = scratch / "full.root", 20_000 // len(basket)
+    yield [
+        "`multivertex` on a file",
+        "uproot's read, s",
+        "kernel, s",
+        "`find`, s",
+        "over their sum",
+    ]
+    for label, compression in (
+        ("zlib", uproot.ZLIB(1)),
+        ("zstd", uproot.ZSTD(5)),
+        ("lz4", uproot.LZ4(4)),
+    ):
+        with uproot.recreate(path, compression=compression) as file:
+            tree = file.mktree("events", {"track": basket.type.content})
+            for _ in range(n_baskets):
+                tree.extend({"track": basket})
+
+        def read():
+            with uproot.open(path, array_cache=None) as file:
+                for _ in file["events"].iterate([f"track_{name}" for name in names]):
+                    pass
+
+        events = zvertex.read(path)
+        options = {"method": "multivertex", "all_vertices": True, "workers": 1, "force": True}
+        calls = {
+            "read": read,
+            "kernel": partial(zvertex.find_all, **{name: events[name] for name in names}),
+            "find": partial(zvertex.find_files, path, scratch / "out.root", **options),
+        }
+        t = race(calls, 3, time.process_time)
+        yield [label, *(f"{x:.2f}" for x in (*t.values(), t["find"] / (t["read"] + t["kernel"])))]
 
 
 def measured(path, scratch, *options):

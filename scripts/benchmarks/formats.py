@@ -60,7 +60,7 @@ def run(scratch, *arguments, one_core=False):
 
 
 def written(samples, scratch):
-    source = write(samples[170], N_EVENTS, scratch)
+    source = write(samples.by_size[170], N_EVENTS, scratch)
     for name, (algorithm, level) in FORMATS.items():
         run(scratch, "-c", CONVERT, source, scratch / f"{name}.root", algorithm, level)
     source.unlink()

@@ -15,12 +15,10 @@ import zvertex
 from benchmarks.timing import race, tiled
 
 TRACKS, TRACKS_FOR_THREADS = 2_000_000, 20_000_000
+BASELINE = "C++ baseline"
 MODES = {
-    **{
-        f"FSMW, {rule} rule, p = {p}": partial(zvertex.fsmw, fraction=p, rule=rule)
-        for p in (0.06, 0.2, 0.5)
-        for rule in ("weight", "count")
-    },
+    "FSMW": zvertex.fsmw,
+    "FSMW, count rule": partial(zvertex.fsmw, rule="count"),
     "HISTMW": zvertex.histmw,
     "EPDFMW": zvertex.epdfmw,
 }
@@ -55,7 +53,7 @@ def baseline_call(function, events, threads):
 def thread_gains(function, events):
     z, pt, z_err = events.z, events.pt, events.z_err
     calls = {
-        "C++ baseline": lambda n: baseline_call(function, events, n),
+        BASELINE: lambda n: baseline_call(function, events, n),
         "FSMW": lambda n: partial(zvertex.fsmw, z, pt, threads=n),
         "adaptive": lambda n: partial(zvertex.find, z, pt, z_err, threads=n),
     }
@@ -66,33 +64,37 @@ def thread_gains(function, events):
 def two_threads(samples, scratch):
     function = build_baseline(scratch)
     columns = [
-        thread_gains(function, tiled(s, TRACKS_FOR_THREADS // n)) for n, s in samples.items()
+        thread_gains(function, tiled(s, TRACKS_FOR_THREADS // n))
+        for n, s in samples.by_size.items()
     ]
-    yield ["two threads against one", *(f"{n} tracks" for n in samples)]
+    yield ["two threads against one", *(f"{n} tracks" for n in samples.by_size)]
     for name in columns[0]:
         yield [name, *(column[name] for column in columns)]
 
 
 def against_baseline(samples, scratch):
-    function, columns = build_baseline(scratch), []
-    for size, sample in samples.items():
-        events = tiled(sample, TRACKS // size)
+    """Each cell is the range over the processes at one pile-up."""
+    function, cells = build_baseline(scratch), {}
+    for name, sample in samples.by_process.items():
+        events = tiled(sample[["z", "pt", "z_err"]], TRACKS * len(sample) // ak.count(sample.z))
         z, pt, z_err = events.z, events.pt, events.z_err
+        capped = ak.values_astype(zvertex.pt_weights(pt, power=2, cap=20), np.float32)
         calls = {
-            "C++ baseline": baseline_call(function, events, 1),
-            **{name: partial(mode, z, pt) for name, mode in MODES.items()},
-            "adaptive": partial(zvertex.find, z, pt, z_err),
-            "multivertex": partial(zvertex.find, z, pt, z_err, method="multivertex"),
+            BASELINE: baseline_call(function, events, 1),
+            **{label: partial(mode, z, pt) for label, mode in MODES.items()},
+            "FSMW, p = 0.3, weights min(pT, 20)²": partial(zvertex.fsmw, z, capped, fraction=0.3),
+            "`adaptive`": partial(zvertex.find, z, pt, z_err),
+            "`multivertex`": partial(zvertex.find, z, pt, z_err, method="multivertex"),
         }
-        times = race(calls, 12, time.process_time)
-        speeds = {
-            name: f"{times['C++ baseline'] / t:.2f}× ({1e6 * t / len(z):.1f} µs)"
-            for name, t in times.items()
-        }
-        columns.append(speeds)
-    yield ["speed against the baseline (time per event)", *(f"{n} tracks" for n in samples)]
-    for name in columns[0]:
-        yield [name, *(column[name] for column in columns)]
+        times = race(calls, 10, time.process_time)
+        for label, seconds in times.items():
+            cell = cells.setdefault(label, {}).setdefault(int(name.rpartition("_mu")[2]), [])
+            cell.append((times[BASELINE] / seconds, 1e6 * seconds / len(z)))
+    pileups = sorted(cells[BASELINE])
+    yield ["", *(f"{what} at pile-up {mu}" for mu in pileups for what in ("speed", "µs"))]
+    for label, row in cells.items():
+        columns = (column for mu in pileups for column in zip(*row[mu], strict=True))
+        yield [label, *(f"{min(column):.1f} to {max(column):.1f}" for column in columns)]
 
 
 def odd_inputs(events):
@@ -132,21 +134,11 @@ def odd_inputs(events):
 
 
 def cliffs(samples, scratch):
-    function, ratios = build_baseline(scratch), {}
-    methods = {name: MODES[name] for name in MODES if "p = 0.06" in name or "p = " not in name}
-    for size, sample in samples.items():
-        for case, events in odd_inputs(tiled(sample, 1_200_000 // size)).items():
-            calls = {name: partial(mode, events.z, events.pt) for name, mode in methods.items()}
-            times = race(calls | {"C++": baseline_call(function, events, 1)}, 5, time.process_time)
-            for name in methods:
-                cell = ratios.setdefault(case, {}).setdefault(name, [])
-                cell.append(f"{times['C++'] / times[name]:.1f}")
-    yield [
-        "speed against the baseline on the same input, at 170 / 1200",
-        "FSMW weight",
-        "FSMW count",
-        "HISTMW",
-        "EPDFMW",
-    ]
-    for case, cells in ratios.items():
-        yield [case, *(" / ".join(cell) for cell in cells.values())]
+    function, sample = build_baseline(scratch), samples.full[["z", "pt"]]
+    yield ["speed over the baseline's on the same input", *MODES]
+    for case, events in odd_inputs(
+        tiled(sample, 1_200_000 * len(sample) // ak.count(sample.z))
+    ).items():
+        calls = {name: partial(mode, events.z, events.pt) for name, mode in MODES.items()}
+        times = race(calls | {BASELINE: baseline_call(function, events, 1)}, 5, time.process_time)
+        yield [case, *(f"{times[BASELINE] / times[name]:.1f}" for name in MODES)]

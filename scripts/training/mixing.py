@@ -82,7 +82,7 @@ class Mixer:
         pileup = _pick(PILEUPS, rng) * np.exp(rng.normal(0, 0.2))
         n = int(min(n, 1 + collisions / (1 + pileup)))
         # Where there is little else, the collision that was recorded may well be a soft one.
-        is_soft = rng.random() < 0.01 + 0.6 / (1 + (pileup / 2) ** 2)
+        is_soft = rng.random() < 0.005 + 0.6 / (1 + (pileup / 2) ** 4)
         make = self._simulated if rng.random() < SIMULATED_SHARE else self._parametric
         return make(n, pileup, is_soft, blur, rng)
 
@@ -102,6 +102,8 @@ class Mixer:
 
     def _parametric(self, n, pileup, is_soft, blur, rng):
         card = detectors.random_card(rng)
+        if card["acceptance"]["eta_range"][0] > 0:  # forward detectors run at less pile-up
+            pileup *= faults.log_uniform(rng, 0.08, 0.6)
 
         def measured(name, size):
             return detectors.tracks_of(self.particles[name], size, card, rng, blur=blur)

@@ -1,6 +1,8 @@
 """Find the signal vertex of collider events from track z and pT.
 
-Lengths are in mm and momenta in GeV.
+`find` gives the signal vertex of events in arrays, `find_all` every vertex, and `find_files` does
+either for files. `tune` adapts them to a simulation, `calibrate` to real data, and `compare` scores
+them. Lengths are in mm, momenta in GeV and times in ns.
 """
 
 from importlib import import_module as _import_module

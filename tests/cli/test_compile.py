@@ -26,12 +26,14 @@ jit._as_if_compiled = noting
 
 import zvertex
 from helpers import DATA, EXPECTED, flat, write_tree
-from zvertex._cli.precompile import exercise, exercise_beam_check, exercise_readers
+from zvertex._cli.precompile import exercise, exercise_beam_check, exercise_calibration
+from zvertex._cli.precompile import exercise_readers
 from zvertex._finders.registry import all_methods
 warnings.simplefilter("ignore")
 methods = ["adaptive", "fsmw", "multivertex", "hsm", "huber"]
 exercise_readers()
 exercise_beam_check()
+exercise_calibration()
 for method in all_methods():
     exercise(method)
 compiled = set(calls)

@@ -1,6 +1,10 @@
 """Tune and compare on simulated LHC events that come with the package."""
 
 import argparse
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from zvertex._cli import flags
@@ -22,6 +26,31 @@ def _sample(name: str) -> Path:
     return shipped if shipped.exists() else Path(__file__).parents[3] / "data" / name
 
 
+@contextlib.contextmanager
+def _compiling_beside(sample: Path) -> Iterator[list[str]]:
+    """numba compiles one kernel at a time, so each spare core fills the cache for one method.
+
+    It gives the methods that are left to this process, and waits for the others at its end.
+    """
+    from zvertex._arrays.threads import allowed_cores
+    from zvertex._jit import HAS_OWN_CACHE, IS_PLAIN
+
+    # The slowest to compile comes first, and the second is the first that this process needs.
+    methods = [IN_THE_DEMO[0], *reversed(IN_THE_DEMO[2:])]
+    methods = methods[: (allowed_cores() - 1) * (HAS_OWN_CACHE and not IS_PLAIN)]
+    command = [sys.executable, "-P", "-m", "zvertex", "compare", str(sample), "--entries", ":10"]
+    with contextlib.ExitStack() as stack:
+        helpers = []
+        for method in methods:
+            quiet = subprocess.DEVNULL
+            helper = subprocess.Popen([*command, "--method", method], stdout=quiet, stderr=quiet)
+            helpers.append(stack.enter_context(helper))
+            stack.callback(helper.kill)
+        yield [method for method in IN_THE_DEMO if method not in methods]
+        for helper in helpers:
+            helper.wait()
+
+
 def run(arguments: argparse.Namespace) -> object:
     from zvertex._base.figures import require_plotting
     from zvertex._base.outputs import check_output
@@ -31,7 +60,9 @@ def run(arguments: argparse.Namespace) -> object:
     if arguments.html:
         require_plotting("--html")
         check_output(arguments.html, force=arguments.force)
-    tuning = tune(_sample(_TO_TUNE_ON), objective="efficiency", tune_weights=True)
+    with _compiling_beside(_sample(_TO_COMPARE_ON)) as left:
+        tuning = tune(_sample(_TO_TUNE_ON), objective="efficiency", tune_weights=True)
+        compare(_sample(_TO_COMPARE_ON), methods=left, config=tuning, entries=(0, 10))
     comparison = compare(
         _sample(_TO_COMPARE_ON), methods=IN_THE_DEMO, config=tuning, references=["amvf_z"]
     )

@@ -19,6 +19,7 @@ import numpy as np
 from zvertex._arrays.quantities import FOR_FINDERS, QUANTITIES, Per, names_per
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError, ZvertexError, ZvertexWarning
+from zvertex._evaluate.calibrate.calibrate import calibrate
 from zvertex._evaluate.compare.compare import compare
 from zvertex._evaluate.toy import simulate
 from zvertex._evaluate.tune.tune import tune
@@ -27,7 +28,7 @@ from zvertex._finders.find import find_in
 from zvertex._finders.finder import Finder
 from zvertex._finders.method import Method
 from zvertex._finders.parameters import Settings
-from zvertex._finders.registry import method_named
+from zvertex._finders.registry import DEFAULT_METHOD, all_methods, method_named
 from zvertex._jit import HAS_OWN_CACHE, IS_PLAIN
 from zvertex._jit.cache import KernelCache
 from zvertex._jit.fallback import REMEDY
@@ -95,6 +96,15 @@ def exercise_beam_check() -> None:
         fit_positions(tracks.offsets, beam_tracks(tracks), np.empty((3, 0)))
 
 
+def exercise_calibration() -> None:
+    toy = simulate(6, pileup=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZvertexWarning)
+        for kind in _TYPES:
+            events = ak.values_astype(toy, kind)
+            compare(events, methods=[DEFAULT_METHOD], config=calibrate(events))
+
+
 def exercise(method: Method) -> None:
     toy = _tiny_events()
     scan = {"min_pt": [0.0]} | {p.name: [p.default] for p in method.parameters if p.scan}
@@ -142,6 +152,8 @@ def main(folder: str, label: str, *methods: str) -> None:
     try:
         exercise_readers()
         exercise_beam_check()
+        if all(method.name in methods for method in all_methods() if "z_err" in method.columns):
+            exercise_calibration()  # it runs each method that gives errors
         for name in methods:
             exercise(method_named(name))
             print(f"zvertex: {name} is compiled for {label}", file=sys.stderr, flush=True)

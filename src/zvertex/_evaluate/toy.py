@@ -151,15 +151,32 @@ def _spectrum(random: np.random.Generator, n: int, scale: float, slope: float) -
 def simulate(
     n_events: int, *, pileup: float = 20, fakes: float = 0.5, seed: int = 0, time: bool = False
 ) -> Any:
-    """Toy events, with the numbers `truth` and `n_pileup`.
+    """Make toy events, for tests and examples.
 
-    Tracks have `z`, `pt`, `z_err`, `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0` and `charge`.
-    `true_vertex_z` and `true_vertex_n_tracks` list every collision, the signal first.
-    With `time`, tracks also have `t`, `t_err` (ns) and `path_length` (mm), NaN where there is no
-    time, and the truths are `true_t` and `true_vertex_t`.
+    Parameters
+    ----------
+    n_events : int
+        How many.
+    pileup, fakes : float
+        The mean numbers of other collisions and of fake tracks in an event.
+    seed : int
+        The same arguments give the same events.
+    time : bool
+        Give tracks `t`, `t_err` and `path_length`, and add `true_t` and `true_vertex_t`.
 
-    `pileup` and `fakes` are the mean numbers of other collisions and of fake tracks per event. The
-    same arguments give the same events.
+    Returns
+    -------
+    awkward.Array
+        A record for each event, in mm, GeV and ns. Its tracks have `z`, `pt`, `z_err`, `eta`,
+        `phi`, `d0`, `d0_err`, `cov_d0_z0` and `charge`. `truth` is the signal's z and `n_pileup`
+        counts the others. `true_vertex_z` and `true_vertex_n_tracks` list all, the signal first.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> events = zvertex.simulate(20, pileup=10, seed=1)
+    >>> len(events), bool(events.truth[0] == events.true_vertex_z[0, 0])
+    (20, True)
     """
     return ak.to_packed(ak.concatenate(list(Toy(n_events, pileup, fakes, seed, time).blocks())))
 

@@ -40,24 +40,40 @@ def compile_finder(
 def compile_finder(
     method: str = DEFAULT_METHOD, config: ConfigLike = None, *, all_vertices: bool = False
 ) -> Callable[..., Any]:
-    """A function `(z, pt, z_err=None, ...)` of one event, for event loops. Make it outside them.
+    """Make a compiled function that finds the vertex of one event, for event loops.
 
-    It takes the quantities of `find`: `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0`, `charge`, `t`,
-    `t_err`, `path_length` and `exclude` of the tracks, and `hint_z`, `hint_z_err`, `beam_x`,
-    `beam_y`, `beam_slope_x`, `beam_slope_y`, `origin_x` and `origin_y`.
+    Make it once, outside the loop. It can be called inside `numba.njit`, on arrays or on the fields
+    of an awkward event, and from Python on numpy arrays or PyROOT's vectors.
 
-    It returns a named tuple of `z`, `z_err` and `confidence`, the last two NaN if the method has
-    none. It can be called inside `numba.njit`, on arrays or on the fields of an awkward event,
-    and from Python on numpy arrays or PyROOT's vectors, where it costs far less than `find`.
+    Parameters
+    ----------
+    method : str
+        "adaptive", "multivertex", "fsmw", "histmw", "epdfmw", "fasthisto", or one that ignores pT,
+        such as "hsm". ``zvertex find --help`` lists them all.
+    config : Config, path or mapping, optional
+        Settings, as from `tune` or `calibrate`, or like ``{"fsmw": {"fraction": 0.2}}``.
+    all_vertices : bool
+        Give every vertex too. This needs the method multivertex.
 
-    With `all_vertices`, which takes the method multivertex, the tuple also has `vertices` and
-    `track_vertex` as `find_all` gives them: a numpy array of records, and one of indices.
+    Returns
+    -------
+    callable
+        It takes `z`, `pt` and `z_err`, and the keywords `eta`, `phi`, `d0`, `d0_err`, `cov_d0_z0`,
+        `charge`, `t`, `t_err`, `path_length`, `exclude`, `hint_z`, `hint_z_err`, `beam_x`,
+        `beam_y`, `beam_slope_x`, `beam_slope_y`, `origin_x`, `origin_y` and `by`. They mean what
+        they do for `find`, and are in mm, GeV and ns.
 
+        It returns a named tuple of `z`, `z_err` and `confidence`, of which the last two are NaN if
+        the method has none. With `all_vertices` the tuple also has `vertices`, a numpy array of
+        the records that `find_all` describes, and `track_vertex`.
+
+    Examples
+    --------
     >>> import numpy as np
-    >>> find_all = compile_finder("multivertex", all_vertices=True)
-    >>> found = find_all(np.array([3.0, 3.01, 2.99, 3.0]), np.array([9.0, 5.0, 3.0, 2.0]))
-    >>> found.vertices["z"].round(1).tolist(), found.track_vertex.tolist()
-    ([3.0], [0, 0, 0, 0])
+    >>> import zvertex
+    >>> find_vertex = zvertex.compile_finder("fsmw")
+    >>> round(find_vertex(np.array([3.0, 3.01, 2.99, 40.0]), np.array([9.0, 5.0, 3.0, 2.0])).z, 1)
+    3.0
     """
     finder = Finder.of(method, config)
     finder.check_extras(["vertices"] * bool(all_vertices))

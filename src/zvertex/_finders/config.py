@@ -20,11 +20,23 @@ _KEYS = ("format_version", "zvertex_version", "methods", "tuning", "calibration"
 
 @dataclass(frozen=True)
 class Config:
-    """Checked settings by method, as in `Config({"fsmw": {"fraction": 0.2, "power": 2}})`.
+    """The settings of the methods, checked. Those that are not given take their defaults.
 
-    Settings that are not given take their defaults. `tuning` is the record that `tune` leaves of
-    its scores and scans; it has no effect on results. `calibration` holds the beam and the tracks'
-    errors that `calibrate` has measured, which every method then uses.
+    Parameters
+    ----------
+    methods : mapping, optional
+        Settings by method. Lengths among them are in mm, momenta in GeV and times in ns.
+    tuning : mapping, optional
+        The record that `tune` leaves of its scores and scans. It has no effect on results.
+    calibration : mapping, optional
+        The beam and the tracks' errors that `calibrate` has measured. Every method uses them.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> zvertex.Config({"fsmw": {"fraction": 0.2, "power": 2}}).save("mine.json")
+    >>> zvertex.Config.load("mine.json").settings("fsmw")["fraction"]
+    0.2
     """
 
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

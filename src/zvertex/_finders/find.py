@@ -60,29 +60,84 @@ def find(
     impact_parameters: bool = False,
     threads: int = 1,
 ) -> Any:
-    """The signal vertex of each event, from its tracks' z (mm), pT (GeV) and z error (mm).
+    """Find the signal vertex of each event.
 
-    Jagged or 2-D input gives an awkward array of records, and one event gives one record. Each has
-    `z` (NaN if none), `status` (see `Status`) and `n_tracks`, the event's usable tracks.
+    Parameters
+    ----------
+    z, pt : array_like
+        Each track's z at its closest approach to the z axis, and its transverse momentum. A
+        jagged or two-dimensional array holds many events, and a flat one holds one event.
+    z_err : array_like, optional
+        The error of each z. A track without one gets it from a resolution model.
+    eta, phi : array_like, optional
+        Each track's pseudorapidity, and its azimuth in radians. Every method needs them if the
+        beam is off the z axis.
+    d0, d0_err : array_like, optional
+        The transverse impact parameter and its error. A track from the point (X, Y) has
+        d0 = Y cos(phi) - X sin(phi). Where d0 shows that the beam is not where it was said to be,
+        the beam is fitted to the event's tracks.
+    cov_d0_z0, charge : array_like, optional
+        The covariance of d0 and z, and the charge. Only multivertex uses these and the next three
+        groups.
+    t, t_err, path_length : array_like, optional
+        The time at the closest approach if the track is a pion, or NaN for none; its error; and
+        the track's length up to the timing layer.
+    exclude : array_like, optional
+        True for the tracks that count in finding vertices, but are left out of their fits.
+    hint_z, hint_z_err : float or array_like, optional
+        An outside estimate of the signal's z and its error, as from photon pointing. NaN is none.
+    beam_x, beam_y, beam_slope_x, beam_slope_y : float or array_like
+        The beam is at x = beam_x + beam_slope_x z, and likewise in y. Slopes are in radians. Like
+        the hint, each is one number or has one for each event.
+    origin_x, origin_y : float or array_like, optional
+        The point that d0 is measured from, if it is not the detector's origin. It is added to x
+        and y in the results.
+    by : float or array_like, optional
+        Each event's run or block, if `config` is a calibration with a beam for each.
+    method : str
+        "adaptive", "multivertex", "fsmw", "histmw", "epdfmw", "fasthisto", or one that ignores pT,
+        such as "hsm". ``zvertex find --help`` lists them all.
+    config : Config, path or mapping, optional
+        Settings, as from `tune` or `calibrate`, or like ``{"fsmw": {"fraction": 0.2}}``.
+    length_unit : {"mm", "cm", "m", "um"}
+        The unit of every length among the inputs.
+    momentum_unit : {"GeV", "MeV", "TeV"}
+        The unit of `pt`.
+    time_unit : {"ns", "ps", "s", "mm"}
+        The unit of `t` and `t_err`. Results are always in mm, GeV and ns.
+    candidates : bool
+        Add the list `candidates`, with the best first. Only the adaptive method has it.
+    association : bool
+        Add the list `association`, from 0 to 1 for each track. A track above 0.5 is the signal's.
+    impact_parameters : bool
+        Add each track's distance from the signal, as `find_all` describes it.
+    threads : int
+        The number of threads that share the events.
 
-    The adaptive method adds `z_err`, `n_vertex_tracks`, `sum_pt2` and `confidence`, the
-    probability that `z` is within 1 mm of the signal vertex. On request it also adds `candidates`,
-    best first, and `association`, a number from 0 to 1 for each input track, where above 0.5 means
-    that the track belongs to the vertex.
+    Returns
+    -------
+    awkward.Array or awkward.Record
+        A record for each event. It has `z` in mm, which is NaN if there is no vertex, `status`
+        (see `Status`), and `n_tracks`, the number of usable tracks. `used_beam_x` and
+        `used_beam_y` are the beam's place in mm. `beam_source` is 0 if that was given, 1 if it was
+        fitted, 2 if it was unusable for lack of angles, and 3 if d0 and z disagreed about it.
 
-    Every method first moves the tracks to the beam, which takes `eta` and `phi`. At a given z the
-    beam is at x = `beam_x` + `beam_slope_x` z, and y likewise. Where `d0` shows that it is not, it
-    is fitted to the event's tracks. `used_beam_x`, `used_beam_y` and `beam_source` say what was
-    used: 0 the given beam, 1 a fitted one, 2 none for lack of angles, 3 one that d0 contradicts.
-    `origin_x` and `origin_y` are the point that d0 is measured from, and only shift x and y.
+        The methods adaptive and multivertex add `z_err` in mm, `n_vertex_tracks`, `sum_pt2` in
+        GeV², and `confidence`, the probability that `z` is within 1 mm of the true signal.
 
-    The other track keywords, the hint and `impact_parameters` are for multivertex; see `find_all`.
+    See Also
+    --------
+    find_all : Every vertex of each event.
+    compile_finder : The fastest way for one event at a time.
 
-    `length_unit` ("mm", "cm", "m" or "um"), `momentum_unit` ("GeV", "MeV" or "TeV") and `time_unit`
-    ("ns", "ps", "s" or "mm") are those of all the inputs. Results are always in mm, GeV and ns.
-
-    `config` is a `Config`, the path of a settings file, or a mapping like
-    `{"fsmw": {"fraction": 0.2}}`. If `calibrate` made it by run, give each event's run as `by`.
+    Examples
+    --------
+    >>> import zvertex
+    >>> z = [-31.0, -31.1, 4.98, 5.00, 5.02, 47.5]
+    >>> pt = [1.0, 1.2, 25.0, 12.0, 3.0, 0.9]
+    >>> vertex = zvertex.find(z, pt, z_err=[0.03] * 6)
+    >>> print(f"{vertex.z:.2f} mm, from {vertex.n_vertex_tracks} tracks")
+    5.00 mm, from 3 tracks
     """
     given = dict(locals())
     extras = [name for name in ("candidates", "association") if given[name]]
@@ -123,23 +178,42 @@ def find_all(
 ) -> Any:
     """Find and fit every vertex of each event, with the multivertex method.
 
-    It uses whatever it gets: z and pT alone; with `eta` and `phi`; with `d0` and `d0_err` too, for
-    a fit in three dimensions. Parameters are at the closest approach to the line x = y = 0, where a
-    track from (X, Y) has d0 = Y cos(phi) - X sin(phi). `beam_x` and `beam_y` are the beam's place
-    in that frame. `hint_z` and `hint_z_err` are an outside estimate of the signal's z, such as
-    photon pointing; NaN means none. Those four are one number, or one for each event.
-    The keywords for units are those of `find`.
+    It needs only z and pT, and uses whatever else it is given.
 
-    Each record has the signal's columns as `find` gives them, with `x`, `y` and `n_vertices`.
-    `vertices` lists every vertex, the signal first, with `x`, `y`, `z`, `z_err`, `n_tracks`,
-    `sum_pt2`, `probability` (that it is a real collision) and `signal_probability`. `track_vertex`
-    is an index into it for each input track, or -1.
+    Parameters
+    ----------
+    z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length, exclude
+        The tracks, as `find` takes them, by default in mm, GeV and ns.
+    hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, origin_x, origin_y, by
+        What is known of each event, as `find` takes it.
+    config : Config, path or mapping, optional
+        Settings, as from `tune` or `calibrate`, or like ``{"fsmw": {"fraction": 0.2}}``.
+    length_unit, momentum_unit, time_unit : str
+        The units of the inputs, as in `find`. Results are always in mm, GeV and ns.
+    impact_parameters : bool
+        Add `track_d0`, `track_dz`, `track_d0_err` and `track_dz_err` for each track. They are its
+        distances from the signal as fitted without it, and their errors include the vertex's.
+    threads : int
+        The number of threads that share the events.
 
-    The signal and every vertex also have `x_err` and `y_err` (mm), `cov_xy`, `cov_xz` and `cov_yz`
-    (mm²), `chi2` and `ndf`. Tracks for which `exclude` is true count in finding and ranking, and
-    have no weight in the fits. `impact_parameters` adds `track_d0`, `track_dz`, `track_d0_err` and
-    `track_dz_err` (mm) for each input track, about the signal as fitted without that track, and
-    with the vertex's error in them. The setting `beam_constraint` frees x and y.
+    Returns
+    -------
+    awkward.Array or awkward.Record
+        A record for each event, with the fields that `find` gives and `n_vertices`. The list
+        `vertices` has the signal first, and `track_vertex` has each track's place in it, or -1.
+
+        Each vertex has `x`, `y`, `z` and `t` with their errors, `cov_xy`, `cov_xz`, `cov_yz`,
+        `chi2`, `ndf`, `n_tracks` and `sum_pt2`. Its `probability` is that of being a real
+        collision, and its `signal_probability` that of being the signal.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> z = [-31.02, -31.00, -30.98, 4.98, 5.00, 5.02]
+    >>> pt = [1.0, 1.2, 0.9, 25.0, 12.0, 3.0]
+    >>> found = zvertex.find_all(z, pt, z_err=[0.03] * 6)
+    >>> [round(z, 1) for z in found.vertices.z.tolist()], found.track_vertex.tolist()
+    ([5.0, -31.0], [1, 1, 1, 0, 0, 0])
     """
     given = dict(locals())
     method = next(method for method in all_methods() if "vertices" in method.extras)

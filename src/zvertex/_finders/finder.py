@@ -31,7 +31,25 @@ _TRACKS_FOR_SCATTER = 8_000  # they give it to about 5%
 
 
 class Status:
-    """Why an event has a vertex, or none. Plain integers, since awkward cannot compare enums."""
+    """The values of an event's `status`. They are plain integers, since awkward has no enums.
+
+    Attributes
+    ----------
+    FOUND : 0
+        There is a vertex.
+    NO_TRACKS : 1
+        No track has a finite z and a finite, positive pT.
+    BELOW_MIN_PT : 2
+        No track reaches the method's setting `min_pt`.
+    UNDEFINED : 3
+        The estimator does not apply to these tracks.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> bool(zvertex.find([[]], [[]]).status[0] == zvertex.Status.NO_TRACKS)
+    True
+    """
 
     FOUND: Final = 0
     NO_TRACKS: Final = 1  # none with finite z and finite, positive pT

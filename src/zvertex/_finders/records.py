@@ -9,7 +9,7 @@ import numpy as np
 from zvertex._arrays.lists import Lists
 from zvertex._finders.method import Columns
 from zvertex._finders.whole_event import OutputColumn
-from zvertex._types import Doubles
+from zvertex._types import Array, Doubles
 
 _EVENTS_PER_SHEET = 64
 
@@ -38,7 +38,8 @@ class Sheet:
 
     def __init__(self, outputs: Sequence[OutputColumn], numbers: Doubles) -> None:
         """It has room for lists about as long as those of the event with these `numbers`."""
-        self._n_events, self._offsets, self._tables = 0, {}, []
+        self._n_events, self._tables = 0, []
+        self._offsets: dict[Any, Array] = {}
         columns: Columns = dict.fromkeys(output.name for output in outputs)
         for length, dtype in dict.fromkeys((output.length, output.dtype) for output in outputs):
             alike = [x for x in outputs if (x.length, x.dtype) == (length, dtype)]

@@ -81,5 +81,5 @@ def _ordered_choice(name: str, twin: Callable[[float, float], float]) -> Any:
 
 # min and max of numbers that are not NaN. LLVM vectorises a loop over these, but not one over
 # Python's `min` or a conditional, whatever the fast-math flags.
-lesser: Callable[[float, float], float] = _ordered_choice("llvm.minnum", min)
-greater: Callable[[float, float], float] = _ordered_choice("llvm.maxnum", max)
+lesser: Callable[[Any, Any], Any] = _ordered_choice("llvm.minnum", min)
+greater: Callable[[Any, Any], Any] = _ordered_choice("llvm.maxnum", max)

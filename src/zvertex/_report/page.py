@@ -23,7 +23,23 @@ _LISTED_INPUTS = 20
 
 
 def write_report(comparison: Comparison, path: PathLike, *, force: bool = False) -> None:
-    """Write a comparison as one HTML page that needs no other file. It needs the `plot` extra."""
+    """Write a comparison as one HTML page that needs no other file. This needs the plot extra.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` returned.
+    path : path
+        The file to write.
+    force : bool
+        Replace it if it exists.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> zvertex.write_report(comparison, "report.html")
+    """
     check_comparison(comparison)
     require_plotting("The report")
     check_output(path, force=force, inputs=[source["path"] for source in comparison.inputs])

@@ -67,15 +67,43 @@ def find_files(
     force: bool = False,
     **options: Unpack[Options],
 ) -> FindSummary:
-    """Write one row of vertices for each event of the files, in their order.
+    """Find the vertices of files, and write a row for each event, in their order.
 
-    They go to one `output`, or to one file for each input in `output_dir`. `keep` names per-event
-    branches to carry along, such as run and event number, and `prefix` goes before the names of
-    the other columns. `association` and `impact_parameters` add lists with a value for each input
-    track, and `all_vertices` the lists of every vertex. `format` is "ttree", "rntuple" or
-    "parquet"; by default it follows the output's name. An output appears only when it is complete,
-    and replaces a file only with `force`. For the other options see docs/input-files.md and
-    docs/batches.md.
+    An output appears only when it is complete. Its lengths are in mm.
+
+    Parameters
+    ----------
+    files : path, URL, fileset, or a list of them
+        ROOT or Parquet files. A path may be a glob, a folder, or ``@`` and a file that lists them.
+    output : path, optional
+        The file to write.
+    output_dir : path, optional
+        In place of `output`, a folder that gets one file for each input.
+    method, config
+        As for `find`.
+    keep : list of str
+        Branches with one value for each event to copy, such as the run and event numbers.
+    prefix : str
+        It goes before the names of all other columns.
+    association, all_vertices, impact_parameters : bool
+        Add the lists that `find` and `find_all` describe.
+    format : {"ttree", "rntuple", "parquet"}, optional
+        By default it follows the output's name.
+    force : bool
+        Replace an existing output.
+    **options
+        The input and batch options, which `read` lists.
+
+    Returns
+    -------
+    FindSummary
+        It has `n_events`, `n_found`, the `outputs`, and the `skipped` files with their reasons.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> print(zvertex.find_files("data/ttbar_mu20.root", "vertices.root", keep=["event"]))
+    vertices.root: adaptive found a vertex in 250 of 250 events
     """
     where = output_dir if output is None else output
     if where is None or (output is not None and output_dir is not None):

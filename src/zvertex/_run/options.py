@@ -75,7 +75,7 @@ def _job(given: Any) -> tuple[int, int]:
 
 
 class Options(TypedDict, total=False):
-    """docs/input-files.md describes the first group, and docs/batches.md the second."""
+    """`zvertex.read` describes them."""
 
     layout: PathLike | None
     tree: str | None

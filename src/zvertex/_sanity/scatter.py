@@ -97,7 +97,7 @@ def _shapes() -> Doubles:
 
     def gaussians(widths: Doubles) -> Doubles:
         edges = np.linspace(0, REACH, N_BINS + 1) / (math.sqrt(2) * widths[:, None])
-        return np.diff(np.vectorize(math.erf)(edges))
+        return np.asarray(np.diff(np.vectorize(math.erf)(edges)))
 
     core, tail = gaussians(_WIDTHS), gaussians(_TAIL_WIDTH * _WIDTHS)
     shapes = np.array([(1 - share) * core + share * tail for share in _TAILS])

@@ -41,10 +41,36 @@ def bootstrap(
 ) -> BootstrapResult:
     """Resample one sample with replacement, and see how an estimate of it varies.
 
-    `estimator` is a function of this module, or any that maps the rows of a 2-D array to one
-    value each; `options` go to it. The quantiles have Efron's bias correction, with replicates
-    equal to the estimate counting half. For `hsm` and its kin, intervals between quantiles cover
-    the truth less often than they claim, so prefer the standard error.
+    For `hsm` and its kin, intervals between quantiles cover the truth less often than they claim,
+    so prefer the standard error.
+
+    Parameters
+    ----------
+    estimator : callable
+        A function of this module, or any that gives one value for each row of a 2-D array.
+    x : array_like
+        The sample.
+    n_resamples : int
+        How many times it is resampled.
+    levels : list of float
+        The levels of the quantiles. They have Efron's bias correction, in which a replicate that
+        equals the estimate counts half.
+    seed : int
+        The same seed gives the same result.
+    **options
+        They go to the estimator.
+
+    Returns
+    -------
+    BootstrapResult
+        The `estimate`, its `standard_error` and the `quantiles`, in the unit of `x`.
+
+    Examples
+    --------
+    >>> from zvertex import estimators
+    >>> result = estimators.bootstrap(estimators.median, [46, 48, 50, 51, 53, 57, 64, 79, 105, 317])
+    >>> result.estimate, result.quantiles[0.25] < 55 < result.quantiles[0.75]
+    (55.0, True)
     """
     if not callable(estimator):
         raise UsageError("The first argument is the estimator, as in bootstrap(hsm, x).")

@@ -33,33 +33,107 @@ def fsmw(
     ties: str = "heaviest",
     threads: int = 1,
 ) -> Any:
-    """The fraction-of-sample mode with weights: narrow down to the densest run of tracks.
+    """The fraction-of-sample mode with weights (FSMW).
 
-    It needs no length scale, so it is the weighted mode to try first. Each round keeps the
-    narrowest run that holds `fraction` of the weight (`rule="weight"`, the paper's), or the run
-    of that fraction of the tracks with the least width per weight (`"count"`, as in CMS and ACTS).
-    Of runs that tie, as they often do on digitised z, it keeps the heaviest and then the middle
-    one. `ties="left"` keeps the leftmost, as the paper's program does, which pulls to the left.
+    It keeps the densest run of neighbouring tracks, again and again. It needs no length scale, so
+    it is the weighted mode to try first.
 
-    One sample gives a float, a 2-D numpy array a value per row, and a jagged awkward array a value
-    per event. Tracks whose z or weight is missing or not finite, or whose weight is 0, are left
-    out; none left gives NaN. Inside `numba.njit` it takes one sample.
+    Parameters
+    ----------
+    z : array_like
+        The tracks' z, in mm. Inside `numba.njit` it is one event's.
+    weights : array_like, optional
+        Their weights, such as pT or `pt_weights`. A track is left out if its weight is 0, or if
+        either value is missing or not finite. By default all weigh the same.
+    fraction : float
+        The share that each round keeps, between 0 and 1.
+    rule : {"weight", "count"}
+        The paper's "weight" keeps the narrowest run with that share of the weight. "count", as in
+        CMS and ACTS, keeps the run with that share of the tracks and the least width per weight.
+    ties : {"heaviest", "left"}
+        Runs often tie on digitised z. "heaviest" keeps the heaviest and then the middle one.
+        "left" keeps the leftmost, as the paper's program does, which pulls the result to the left.
+    threads : int
+        The number of threads that share the events.
+
+    Returns
+    -------
+    float or array
+        The mode in mm, or NaN without usable tracks. A flat input gives a float, and a jagged or
+        two-dimensional one gives a value for each event.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> z, pt = [-31.0, -30.9, 5.0, 5.02, 5.04, 47.5], [1.0, 1.2, 20.0, 20.0, 20.0, 0.9]
+    >>> round(zvertex.fsmw(z, pt, fraction=0.3), 1)
+    5.0
     """
     return _weighted_mode(_fsmw_with, (fraction, rule, ties), threads, z, weights)
 
 
 def histmw(z: Any, weights: Any = None, *, bin_width: float = 0.08, threads: int = 1) -> Any:
-    """The centre of the heaviest bin [k b, (k + 1) b) of a weighted histogram.
+    """The centre of the heaviest bin of a weighted histogram (HISTMW).
 
-    The fastest weighted mode, but no more precise than its bins. Inputs are as for `fsmw`.
+    It is no more precise than its bins.
+
+    Parameters
+    ----------
+    z : array_like
+        The tracks' z, in mm. Inside `numba.njit` it is one event's.
+    weights : array_like, optional
+        Their weights, such as pT or `pt_weights`. A track is left out if its weight is 0, or if
+        either value is missing or not finite. By default all weigh the same.
+    bin_width : float
+        In mm. Bin k reaches from k to k + 1 widths.
+    threads : int
+        The number of threads that share the events.
+
+    Returns
+    -------
+    float or array
+        The mode in mm, or NaN without usable tracks. A flat input gives a float, and a jagged or
+        two-dimensional one gives a value for each event.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> z, pt = [-31.0, -30.9, 5.0, 5.02, 5.04, 47.5], [1.0, 1.2, 20.0, 20.0, 20.0, 0.9]
+    >>> round(zvertex.histmw(z, pt, bin_width=0.2), 2)
+    5.1
     """
     return _weighted_mode(_histmw_with, (bin_width,), threads, z, weights)
 
 
 def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int = 1) -> Any:
-    """The highest point of the weighted Gaussian kernel density, to 0.001 `bandwidth`.
+    """The highest point of a weighted Gaussian kernel density (EPDFMW).
 
-    The most precise weighted mode, and the slowest. Inputs are as for `fsmw`.
+    It is the most precise of the weighted modes, and the slowest.
+
+    Parameters
+    ----------
+    z : array_like
+        The tracks' z, in mm. Inside `numba.njit` it is one event's.
+    weights : array_like, optional
+        Their weights, such as pT or `pt_weights`. A track is left out if its weight is 0, or if
+        either value is missing or not finite. By default all weigh the same.
+    bandwidth : float
+        The standard deviation of each track's Gaussian, in mm. The peak is found to 0.1% of it.
+    threads : int
+        The number of threads that share the events.
+
+    Returns
+    -------
+    float or array
+        The mode in mm, or NaN without usable tracks. A flat input gives a float, and a jagged or
+        two-dimensional one gives a value for each event.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> z, pt = [-31.0, -30.9, 5.0, 5.02, 5.04, 47.5], [1.0, 1.2, 20.0, 20.0, 20.0, 0.9]
+    >>> round(zvertex.epdfmw(z, pt), 2)
+    5.02
     """
     return _weighted_mode(_epdfmw_with, (bandwidth,), threads, z, weights)
 
@@ -67,9 +141,31 @@ def epdfmw(z: Any, weights: Any = None, *, bandwidth: float = 0.18, threads: int
 def pt_weights(
     pt: Any, *, power: float = 1.0, cap: float | None = None, min_pt: float = 0.0
 ) -> Any:
-    """Track weights min(pT, cap)^power, and 0 below `min_pt`, in the shape of `pt`.
+    """Track weights for the weighted modes: min(pT, cap) to a power.
 
     A power of 2 to 3 with a cap of 10 to 30 GeV finds more vertices than the paper's plain pT.
+
+    Parameters
+    ----------
+    pt : array_like
+        The tracks' transverse momenta, in GeV.
+    power : float
+        The exponent.
+    cap : float, optional
+        A harder track counts as if it had this pT, in GeV, so that one fake cannot decide.
+    min_pt : float
+        A softer track gets a weight of 0.
+
+    Returns
+    -------
+    array
+        The weights, in the shape of `pt`.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> zvertex.pt_weights([0.5, 3.0, 80.0], power=2, cap=20, min_pt=1).tolist()
+    [0.0, 9.0, 400.0]
     """
     power = checks.number("power", power, at_least=0, at_most=MAX_POWER)
     limit = np.inf if cap is None else checks.number("cap", cap, above=0)

@@ -19,26 +19,31 @@ def agreement(
     methods: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """The agreement with one answer, against the distance in mm that counts as agreeing.
+    """Draw the agreement with one answer, against the distance in mm that counts as agreeing.
+
+    The comparison must be of events without truth.
 
     Parameters
     ----------
-    comparison
-        Of events without truth.
-    reference
-        A reference or a method; by default the first reference, or else the first method.
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    reference : str, optional
+        A reference or a method. By default it is the first reference, or else the first method.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
 
     Returns
     -------
-    The axes.
+    matplotlib.axes.Axes
+        The axes that it drew on.
 
     Examples
     --------
     >>> import zvertex
-    >>> from matplotlib.figure import Figure
-    >>> comparison = zvertex.compare(zvertex.simulate(20)[["z", "pt"]], methods=["fsmw", "hsm"])
-    >>> zvertex.plot.agreement(comparison, ax=Figure().add_subplot()).get_ylabel()
-    'agreement with fsmw [%]'
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["fsmw", "hsm"], truth="")
+    >>> zvertex.plot.agreement(comparison).figure.savefig("plot.png")
     """
     check_comparison(comparison)
     if len(z := comparison.positions) < 2:

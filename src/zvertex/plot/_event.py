@@ -32,15 +32,40 @@ def event(
     zoom: float | None = None,
     ax: Any = None,
 ) -> Any:
-    """One event's pT-weighted z, as in the paper's Fig. 14, with truth and each method's answer.
+    """Draw one event's pT-weighted z, as in the paper's Fig. 14, with truth and answers.
 
-    `true_vertices` is the z of every collision, and `vertices` maps names to lists of found ones.
-    Each list gets a row of ticks; a name in `found` too has its answer marked in that row.
-    `zoom` shows only that many mm either side of truth or, without truth, of the first answer.
+    Parameters
+    ----------
+    z, pt : array_like
+        The event's tracks, in mm and GeV.
+    truth : float, optional
+        The true z of the signal.
+    found : mapping, optional
+        The signal's z as each method found it, by name.
+    true_vertices : array_like, optional
+        The z of every collision, drawn as a row of ticks.
+    vertices : mapping, optional
+        Lists of found vertices by name. Each gets such a row.
+    t : array_like, optional
+        The tracks' times in ns. The plot then shows z against t, with dots that grow with pT, and
+        a strip at the bottom for whatever has no time.
+    true_t, true_vertex_t, vertex_t : optional
+        The times of `truth`, `true_vertices` and `vertices`.
+    zoom : float, optional
+        Show only this many mm on either side of the truth, or else of the first answer.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
 
-    With the tracks' times `t`, in ns, it shows z against t instead, and dots grow with pT.
-    `true_t`, `true_vertex_t` and `vertex_t` are then the times of `truth`, `true_vertices` and
-    `vertices`. Whatever has no time lies in a strip at the bottom.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> event = zvertex.read("data/ttbar_mu20.root")[0]
+    >>> zvertex.plot.event(event.z, event.pt, truth=event.truth).figure.savefig("plot.png")
     """
     samples = as_samples(z=z, pt=pt, **({} if t is None else {"t": t}))
     if samples.form != "single":

@@ -34,7 +34,30 @@ def residuals(
     methods: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """Found minus true z: the core or, with `tails`, the whole beam spot on a log scale."""
+    """Draw the distribution of found minus true z.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    tails : bool
+        Show the whole beam spot on a log scale, and not only the core.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> zvertex.plot.residuals(comparison).figure.savefig("plot.png")
+    """
     ax = axes_or_current(ax)
     import hist
     import mplhep
@@ -58,7 +81,28 @@ def residuals(
 def efficiency_by_multiplicity(
     comparison: Comparison, *, methods: Sequence[str] | None = None, ax: Any = None
 ) -> Any:
-    """Efficiency against the number of tracks in the event, with 68% intervals."""
+    """Efficiency against the number of tracks in the event, with 68% intervals.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> zvertex.plot.efficiency_by_multiplicity(comparison).figure.savefig("plot.png")
+    """
     ax = axes_or_current(ax)
     shown = _histograms(comparison, methods, "multiplicity", "multiplicity_right")
     for index, (series, (every, right)) in enumerate(shown):
@@ -87,7 +131,28 @@ def efficiency_by_multiplicity(
 def efficiency_by_window(
     comparison: Comparison, *, methods: Sequence[str] | None = None, ax: Any = None
 ) -> Any:
-    """Efficiency against the distance from truth that counts as right."""
+    """Efficiency against the distance from truth that counts as right.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> zvertex.plot.efficiency_by_window(comparison).figure.savefig("plot.png")
+    """
     ax = axes_or_current(ax)
     for series, (distance,) in _histograms(comparison, methods, "distance"):
         within = np.cumsum(distance.values(flow=True))

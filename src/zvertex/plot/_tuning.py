@@ -15,9 +15,31 @@ _IN_MM = ("bin_width", "bandwidth", "width")
 def tuning_curve(
     config: ConfigLike, method: str, parameter: str | None = None, *, ax: Any = None
 ) -> Any:
-    """The objective along one scanned parameter, by default the first, through the optimum.
+    """Draw the objective along one scanned setting, through the optimum.
 
     A band shows one standard error of each point, if the settings file has them.
+
+    Parameters
+    ----------
+    config : Config or path
+        What `zvertex.tune` returned or wrote.
+    method : str
+        One of the methods that it scanned.
+    parameter : str, optional
+        By default it is the first that was scanned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> tuned = zvertex.tune("data/vbfhinv_mu20.root", methods=["histmw"], objective="efficiency")
+    >>> zvertex.plot.tuning_curve(tuned, "histmw").figure.savefig("plot.png")
     """
     config = as_config(config)
     try:

@@ -18,6 +18,26 @@ def pulls(comparison: Comparison, *, methods: Sequence[str] | None = None, ax: A
     """The right vertices' residuals over their `z_err`, beside a unit normal distribution.
 
     Without truth, it shows the pulls from the two halves of each signal vertex.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> zvertex.plot.pulls(comparison).figure.savefig("plot.png")
     """
     check_comparison(comparison)
     if not (shown := series_of(comparison, methods, comparison._pulls)):
@@ -42,6 +62,26 @@ def calibration(
     """The share of right vertices against their mean `confidence`, with 68% intervals.
 
     Right is within the method's own setting `window`, since that is what its confidence is about.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> zvertex.plot.calibration(comparison).figure.savefig("plot.png")
     """
     check_comparison(comparison)
     if not (shown := series_of(comparison, methods, comparison._calibrations)):

@@ -28,10 +28,33 @@ def all_vertices(
     methods: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """The "efficiency", "spurious_rate" or "core_resolution" of all vertices, with its errors.
+    """Draw a score of all vertices, with its errors.
 
-    `against` is "pileup" or "neighbour", the distance to the nearest other true vertex. Bins with
-    under 0.5% of the true vertices are left out.
+    Bins with under 0.5% of the true vertices are left out.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `zvertex.compare` returned.
+    score : {"efficiency", "spurious_rate", "core_resolution"}
+        What to draw.
+    against : {"pileup", "neighbour"}
+        The number of true vertices, or the distance in mm to the nearest other one.
+    methods : list of str, optional
+        Which to draw. By default these are the references and the first five methods.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default these are pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that it drew on.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/vbfhinv_mu60.root", methods=["multivertex"])
+    >>> zvertex.plot.all_vertices(comparison).figure.savefig("plot.png")
     """
     check_comparison(comparison)
     factor, ylabel = _SCORES[checks.choice("score", score, _SCORES)]

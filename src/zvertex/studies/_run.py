@@ -34,9 +34,33 @@ def run(
     workers: int | None = None,
     progress: bool = False,
 ) -> Study:
-    """Run one of `NAMES`, by default with the paper's replicates and sample sizes.
+    """Run one of the paper's studies.
 
-    The same seed gives the same numbers for any number of `workers`.
+    Parameters
+    ----------
+    name : str
+        "contamination", "m-estimator", "sensitivity", "breakdown", "timing" or "city-sizes".
+    replicates : int, optional
+        The number of samples in each cell. By default it is the paper's.
+    sizes : list of int, optional
+        The sizes of the samples. By default they are the paper's.
+    seed : int
+        The same seed gives the same numbers, for any number of workers.
+    workers : int, optional
+        The number of threads. By default all cores are used.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Study
+        Its results, beside those that the paper printed.
+
+    Examples
+    --------
+    >>> from zvertex import studies
+    >>> "Table 13" in str(studies.run("city-sizes"))
+    True
     """
     study, usual_replicates, usual_sizes = _STUDIES[checks.choice("study", name, _STUDIES)]
     if (replicates is not None and not usual_replicates) or (sizes and not usual_sizes):

@@ -63,7 +63,7 @@ def first_guesses(samples: Samples, values: Doubles) -> Doubles:
     for guess, first, stop in zip(guesses, edges, edges[1:], strict=False):
         tracks = about_common.take(slice(first, stop))
         guess[Z] = np.median(tracks.z)
-        guess[LENGTH2] = max(np.var(tracks.z), _LEAST_LENGTH**2)
+        guess[LENGTH2] = max(float(np.var(tracks.z)), _LEAST_LENGTH**2)
         if "phi" in tracks.columns and "d0" in tracks.columns:
             guess[LINE] = _line_through(tracks)
         elif from_z and (shift := shift_in_z(tracks)) is not None:
@@ -100,8 +100,8 @@ def moved(tracks: Tracks, parameters: Doubles, beams: Array) -> Tracks:
 def spot_sums(tracks: Tracks, guesses: Doubles, beams: Array) -> Doubles:
     """[beam, row, parameter], of usable tracks that have been moved to the guesses."""
     n, given = len(tracks.z), tracks.columns
-    z, rows = sorted_events(tracks.offsets, tracks.z.astype(float), np.arange(1.0, n + 1), 1)
-    rows = rows.astype(np.int64) - 1
+    z, places = sorted_events(tracks.offsets, tracks.z.astype(float), np.arange(1.0, n + 1), 1)
+    rows = places.astype(np.int64) - 1
 
     def variance(name: str) -> Doubles:
         errors = given.get(name, np.full(n, _USUAL_ERROR))[rows]

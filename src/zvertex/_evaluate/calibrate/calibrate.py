@@ -49,7 +49,7 @@ def calibrate(source: Any, *, config: ConfigLike = None, **options: Unpack[Optio
     config : Config, path or mapping, optional
         Settings to start from, such as tuned ones. Those that are not measured are kept.
     **options
-        The input and batch options of `tune`. `by` is an expression with one value per event,
+        The input and batch options of `read`. `by` is an expression with one value per event,
         such as ``"run"`` or ``"floor(lumi / 50)"``; each value gets a beam of its own.
 
     Returns
@@ -60,10 +60,11 @@ def calibrate(source: Any, *, config: ConfigLike = None, **options: Unpack[Optio
     Examples
     --------
     >>> import zvertex
-    >>> events = zvertex.simulate(200, pileup=20, seed=1)
+    >>> events = zvertex.simulate(100, pileup=20, seed=1)
     >>> events["z_err"] = events.z_err / 2
-    >>> result = zvertex.calibrate(events)  # doctest: +SKIP
-    >>> vertices = zvertex.find(events.z, events.pt, events.z_err, config=result)  # doctest: +SKIP
+    >>> calibration = zvertex.calibrate(events)
+    >>> round(calibration.track_error_scale)
+    2
     """
     start, by = as_config(config), split(options)[0].get("by") or None
     reads = [name for name in FOR_FINDERS if "hint" not in name and name != "exclude"]

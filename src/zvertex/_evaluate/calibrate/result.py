@@ -153,8 +153,8 @@ class Calibration(Config):
             if None not in (of_time := record.get("time_error_scale", [None])):
                 lines.append(f"Tracks scatter in t by {with_error(*of_time)} stated errors.")
             if record["error_scale"] is not None:
-                scale = with_error(record["error_scale"], record["error_scale_err"])
-                lines.append(f"Split vertices give {method} an error_scale of {scale}.")
+                shown = with_error(record["error_scale"], record["error_scale_err"])
+                lines.append(f"Split vertices give {method} an error_scale of {shown}.")
         return lines
 
     def _lines(self) -> list[str]:

@@ -95,7 +95,8 @@ def pairs_of(method: Method, settings: Settings, tracks: Tracks, times: Times) -
     vertex = method.run(untimed, settings, extras=("track_vertex",))["track_vertex"]
     places = np.asarray(vertex.values)[times.rows]
     # Tracks that are precise in z go together: they are the likeliest to share a collision.
-    order = np.lexsort((method.z_errors(tracks, settings)[times.rows], places, times.events))
+    errors = np.asarray(method.z_errors(tracks, settings))[times.rows]
+    order = np.lexsort((errors, places, times.events))
     first, second = pairs = order[: len(order) // 2 * 2].reshape(-1, 2).T
     is_pair = (places[first] == places[second]) & (times.events[first] == times.events[second])
     return np.asarray(pairs[:, is_pair & (places[first] >= 0)][:, :_MOST_PAIRS])

@@ -41,7 +41,8 @@ def unseen_by_halves(method: Method, settings: Settings, tracks: Tracks, width: 
         return 1.0
     found = method.run(tracks, settings, 1, ["association"])
     event = np.repeat(np.arange(len(tracks)), tracks.counts)
-    weight = np.nan_to_num(found["association"].values / method.z_errors(tracks, settings) ** 2)
+    errors = np.asarray(method.z_errors(tracks, settings))
+    weight = np.nan_to_num(found["association"].values / errors**2)
     levers = weight * np.sinh(tracks.columns["eta"]) / np.bincount(event, weight)[event]
     cos, sin = np.cos(tracks.columns["phi"]), np.sin(tracks.columns["phi"])
     x, y, alone = (np.bincount(event, levers * k, len(tracks)) for k in (cos, sin, levers))

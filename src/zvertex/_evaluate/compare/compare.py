@@ -37,21 +37,43 @@ def compare(
     time_window: float | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
-    """Score methods on the same events; by default every method.
+    """Score methods on the same events.
 
-    `source` is files, or awkward records with the fields `z`, `pt` and perhaps `z_err` and `truth`.
-    `references` are vertices that the source already has, as branch expressions or field names;
-    each is scored too, and every method is set against it event by event. A vertex within
-    `window` mm of truth is right. Events without truth are counted and left out.
+    With truth they get efficiency, resolution, bias and RMSE, and events that lack it are left out.
+    With `true_vertex_z`, methods that find every vertex are scored on all of them. A source with no
+    truth at all, such as real data, gets the agreement between the methods and the references.
 
-    A source with no `truth` at all, such as real data, gets no efficiency. It gets the agreement
-    between the methods and references, and the pulls from vertices that are split in two.
+    Parameters
+    ----------
+    source : files or awkward.Array
+        Files as `read` takes them, or records as it gives them, in mm and GeV.
+    methods : list of str, optional
+        By default all.
+    config : Config, path or mapping, optional
+        Settings, as from `tune` or `calibrate`, or like ``{"fsmw": {"fraction": 0.2}}``.
+    references : list of str
+        Branches or fields with a signal z that was found elsewhere, as by the experiment's own
+        software. Each is scored too, and every method is set against it event by event.
+    window : float
+        A signal within this many mm of the truth is right.
+    vertex_window : float
+        Found and true vertices are paired within this many mm.
+    time_window : float, optional
+        They must also lie within this many ns.
+    **options
+        The input and batch options, which `read` lists.
 
-    The option `weight`, or a field of that name, weights the events. Where the source has
-    `true_vertex_z`, methods that find every vertex are scored on all of them too, and so is the
-    experiment's list `own_vertex_z`. Vertices are paired within `vertex_window` mm and, if
-    `time_window` is given, within that many ns. `true_track_vertex` adds scores by tracks, and
-    `true_t` and `true_vertex_t` those of time.
+    Returns
+    -------
+    Comparison
+        The scores, with lengths in mm and efficiencies as fractions. Print it for a table.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> result = zvertex.compare("data/ttbar_mu20.root", methods=["fsmw"], references=["amvf_z"])
+    >>> result.scores["fsmw"].efficiency > 0.95
+    True
     """
     names = method_names(methods, METHOD_NAMES)
     window = checks.number("window", window, above=0)

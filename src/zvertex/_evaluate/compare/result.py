@@ -87,19 +87,46 @@ class EventDisplay:
 class Comparison:
     """What `compare` returns. It prints as a table, in a terminal and in a notebook.
 
-    `scores[name]` and `residuals[name]` (found minus true z, NaN if none) are there for each method
-    and reference, and `differences[reference][method]` for each pair. `events` holds the arrays
-    `truth`, `n_tracks`, `file_index` and `entry`, and `weight` if there is one, in step with the
-    residuals. `n_effective` is (Σw)² / Σw². If the source has every true vertex, `vertex_scores`
-    has each method that finds them all, and the experiment's list as "own_vertex_z".
+    Lengths are in mm, times in ns, and efficiencies are fractions. A name is that of a method or
+    a reference.
 
-    With each track's true vertex there are `vertex_classes` and `track_scores`, and with true times
-    `time_scores` for the signal and `vertex_time_scores` for all vertices, each by name.
+    Attributes
+    ----------
+    scores : dict
+        By name, the `Scores` of the signal: efficiency, core resolution, bias and RMSE.
+    residuals : dict
+        By name, each event's found minus true z, or NaN.
+    differences : dict
+        By reference and then by method, their `Difference` on the same events.
+    events : dict
+        The arrays `truth`, `n_tracks`, `file_index`, `entry` and perhaps `weight`, in step with
+        the residuals.
+    n_effective : float
+        The effective number of events, (Σw)² / Σw².
+    vertex_scores : dict
+        If the source lists every true vertex, the `VertexScores` of each method that finds them
+        all. Those of the experiment's list are under "own_vertex_z".
+    vertex_classes, track_scores : dict
+        By name, if the source has each track's true vertex.
+    time_scores, vertex_time_scores : dict
+        By name, for the signal and for all vertices, if the source has true times.
+    positions, summaries : dict
+        Without truth these replace all of the above. They hold each event's z, and the pulls from
+        vertices that were split in two.
+    agreement, list_agreement : dict
+        Without truth, the `Agreement` of any two names, and that of a method's vertices with the
+        experiment's list.
+    n_without_truth : int
+        The events that were left out for lack of truth, or that were cut away.
 
-    Unless `has_truth`, all those are empty and `events` has no `truth`. Instead `positions[name]`
-    is the found z in mm, `summaries[name]` has the pulls from split vertices, `agreement[a][b]` is
-    there for any two methods or references, and `list_agreement[method]` sets all its vertices
-    against the experiment's own. `n_without_truth` then counts the events that were cut away.
+    Examples
+    --------
+    >>> import zvertex
+    >>> comparison = zvertex.compare("data/ttbar_mu20.root", methods=["adaptive"])
+    >>> comparison.scores["adaptive"].core_resolution < 0.02
+    True
+    >>> int(comparison.histograms()["adaptive/multiplicity"].sum(flow=True))
+    250
     """
 
     events: Mapping[str, Array]
@@ -169,7 +196,7 @@ class Comparison:
 
         Each method has the residuals' `core` and `tails`, their absolute `distance`, and the track
         `multiplicity` of all events and (`multiplicity_right`) of those that it gets right.
-        docs/comparing.md lists the others, and those that there are without truth.
+        The keys of the result name the others, which depend on the methods and the truth.
         """
         return {f"{n}/{kind}": h for n in self._names for kind, h in self._histograms_of(n).items()}
 
@@ -205,7 +232,7 @@ class Comparison:
                 file[f"{folders[name]}/{kind}"] = histogram
 
     def save_json(self, path: PathLike, *, force: bool = False) -> None:
-        """Write the scores as strict JSON; docs/output-formats.md describes it."""
+        """Write the scores as strict JSON, with null for NaN."""
         notes = self._notes()
         methods = _as_dicts(self.scores or self.summaries)
         for name in self._methods:

@@ -18,7 +18,7 @@ _LEAST_NEARER, _ENOUGH_TRACKS = 0.75, 50
 
 @dataclass(frozen=True)
 class VertexClasses:
-    """Shares of the found vertices, with standard errors. docs/comparing.md defines them.
+    """Shares of the found vertices, with standard errors.
 
     `clean`, `merged`, `split` and `fake` go by tracks, as in ACTS, and add up to 1. `efficiency` is
     the share of true vertices that are found as clean or merged. Those that begin with `cms_` go by

@@ -27,7 +27,7 @@ _HELD_PAIRS = 1_000_000  # beyond these, the core is taken from bins of 1 nm
 
 @dataclass(frozen=True)
 class VertexScores:
-    """Of a list of all vertices, in mm and as fractions. docs/comparing.md defines them.
+    """Of a list of all vertices, in mm and as fractions.
 
     `efficiency_difference` is against the experiment's own list, or NaN. `by_pileup` and
     `by_neighbour` hold a list for each of `low`, `high`, `n_true` and the three scores with their

@@ -73,21 +73,49 @@ def tune(
     seed: int = 0,
     **options: Unpack[Options],
 ) -> Tuning:
-    """Find the settings that agree best with truth. The result is a `Config`; print it for scores.
+    """Find the settings that agree best with simulated truth.
 
-    `source` is files, or awkward records with the fields `z`, `pt`, `truth` and perhaps `z_err`.
-    The option `weight`, or a field of that name, weights the events in every score and fit.
-    `methods` are by default adaptive, fsmw, histmw and epdfmw.
+    The weighted modes' settings are scanned. The methods adaptive and multivertex learn by maximum
+    likelihood, whatever the objective.
 
-    A weighted mode's parameter is scanned for the least "rmse", as in the paper, or the highest
-    "efficiency" within `window` mm; with `tune_weights` so are power and cap. `scan` replaces or
-    adds lists of values, as in `{"fraction": [0.1, 0.2, 0.3]}`. The adaptive finder learns its
-    score by maximum likelihood, whatever the objective. `config` gives the settings that are not
-    tuned. `seed` decides the folds of the cross-validation.
+    Parameters
+    ----------
+    source : files or awkward.Array
+        Files as `read` takes them, or records as it gives them, in mm and GeV. They need `truth`.
+    methods : list of str, optional
+        By default adaptive, fsmw, histmw and epdfmw.
+    objective : {"rmse", "efficiency"}
+        Whether a scan seeks the least root mean square error, as the paper does, or the most
+        events within `window`.
+    tune_weights : bool
+        Scan the power and the cap of the track weights too.
+    scan : mapping, optional
+        Other values or settings to scan, as in ``{"fraction": [0.1, 0.2, 0.3]}``.
+    config : Config, path or mapping, optional
+        The settings that are not tuned.
+    window : float
+        A vertex within this many mm of the truth is right.
+    vertex_window : float, optional
+        A vertex without a true one within this many mm is spurious. The default is 0.3 times
+        `window`, and at least 0.3.
+    spurious_rate : float, optional
+        The share of spurious vertices that multivertex is to have. By default it keeps its own.
+    seed : int
+        It decides the folds of the cross-validation.
+    **options
+        The input and batch options, which `read` lists.
 
-    multivertex learns too, after any scan of its settings. With `true_vertex_z` it holds its share
-    of spurious vertices, or reaches the fraction `spurious_rate`. A vertex is spurious without a
-    true partner within `vertex_window` mm, by default 0.3 times `window` and at least 0.3.
+    Returns
+    -------
+    Config
+        The settings. Print it for the cross-validated scores.
+
+    Examples
+    --------
+    >>> import zvertex
+    >>> tuned = zvertex.tune("data/vbfhinv_mu20.root", methods=["histmw"], objective="efficiency")
+    >>> tuned.tuning["histmw"]["cross_validated"]["efficiency"] > 0.7
+    True
     """
     names = method_names(methods, TUNED_BY_DEFAULT)
     checks.choice("objective", objective, ("rmse", "efficiency"))

@@ -129,7 +129,7 @@ def check_functions(tree: Node) -> None:
                 raise UsageError(f"{node.text}() takes {' or '.join(counts)} argument(s).")
             hint = suggest(node.text, (name for name, _ in _FUNCTIONS))
             raise UsageError(
-                f"Expressions have no function {node.text!r}.{hint or ' See docs/input-files.md.'}"
+                f"Expressions have no function {node.text!r}.{hint or ' The manual lists them.'}"
             )
 
 

@@ -11,6 +11,7 @@ from zvertex._kernels.multivertex.event_data import (
     Summary,
     TrackParameters,
     V,
+    numbered,
     table_of,
 )
 from zvertex._kernels.multivertex.find import (
@@ -69,8 +70,7 @@ class TimeResult(NamedTuple):
     n_candidates: float  # of all rounds
 
 
-_OLD = VertexResult._make(range(len(VertexResult._fields)))
-_EVENT = EventResult._make(range(len(EventResult._fields)))
+_OLD, _EVENT = numbered(*VertexResult._fields), numbered(*EventResult._fields)
 _N_FEATURES = len(vetting.FEATURES)
 LEAST_EVIDENCE = -6.0  # with less, the times are not those of these vertices
 _NEAR = 0.45  # of the reach: the tracks that tell two vertices apart lie within it
@@ -159,7 +159,8 @@ def in_time(
                 n_steps = whole(1 if place and settings.beam_width < _NARROW_BEAM else _FIT_STEPS)
                 fit_vertex(tracks, event, settings, vertices, k, ranges, n_steps)
                 _write_vertex(vertices, k, event, out.vertices, row + place)
-                t, error = np.float64(vertices[VT.t, k]), np.float64(vertices[VT.t_err, k])
+                t: float = np.float64(vertices[VT.t, k])
+                error: float = np.float64(vertices[VT.t_err, k])
                 if place == 0 or len(times.exclude):
                     counted, own = whole(TT.is_fitted), hardness * (place == 0)
                     t, error, _ = fit_time(

@@ -128,18 +128,43 @@ def define(
     all_vertices: bool = False,
     impact_parameters: bool = False,
 ) -> Any:
-    """A new node of a ROOT RDataFrame, with the columns of `find` as `prefix_z` and so on.
+    """Add the results of `find` to a ROOT RDataFrame, as new columns.
 
-    The track keywords name columns: an RVec, a std::vector or an array each. The hint and the beam
-    are columns or numbers. All are in `length_unit`, `momentum_unit` and `time_unit`; the results
-    are in mm, GeV and ns. Nothing runs until the frame does, and then as compiled code, on all of
-    ROOT's threads.
+    Nothing runs until the frame does, and then as compiled code on all of ROOT's threads. A
+    negative pT, or columns of unequal length, stop the event loop with an error.
 
-    `candidates` adds lists like `prefix_candidate_z`, and `association` adds `prefix_association`.
-    `all_vertices` adds those of `find_all`, as `prefix_vertex_z` and `prefix_track_vertex`, and
-    `impact_parameters` adds `prefix_track_d0` and the like.
+    Parameters
+    ----------
+    frame : ROOT.RDataFrame
+        The frame, or any of its nodes.
+    prefix : str
+        It goes before each new column's name, with an underscore: "pv" gives ``pv_z``.
+    z, pt, z_err, eta, phi, d0, d0_err, cov_d0_z0, charge, t, t_err, path_length, exclude : str
+        The names of columns with an RVec, a std::vector or an array each. `find` describes them.
+    hint_z, hint_z_err, beam_x, beam_y, beam_slope_x, beam_slope_y, origin_x, origin_y, by
+        A number, or the name of a column with one number for each event.
+    method, config
+        As for `find`.
+    length_unit, momentum_unit, time_unit : str
+        The units of the inputs, as in `find`. Results are always in mm, GeV and ns.
+    candidates, association, all_vertices, impact_parameters : bool
+        Add the lists of `find` and `find_all`, with names like ``pv_candidate_z``,
+        ``pv_association``, ``pv_vertex_z``, ``pv_track_vertex`` and ``pv_track_d0``.
 
-    A negative pT or columns of unequal length stop the event loop with an error.
+    Returns
+    -------
+    ROOT.RDF.RNode
+        A new node with those columns.
+
+    Examples
+    --------
+    >>> import ROOT
+    >>> import zvertex
+    >>> frame = ROOT.RDataFrame(1).Define("z", "ROOT::RVecF{3, 3, 40}")
+    >>> frame = frame.Define("pt", "ROOT::RVecF{9, 5, 1}")
+    >>> frame = zvertex.define(frame, "pv", z="z", pt="pt", method="fsmw")
+    >>> frame.Mean("pv_z").GetValue()
+    3.0
     """
     arguments = dict(locals())
     check_prefix(prefix)
