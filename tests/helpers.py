@@ -10,6 +10,7 @@ from pathlib import Path
 
 import awkward as ak
 import numpy as np
+import pytest
 import uproot
 
 ROOT = Path(__file__).parent.parent
@@ -18,7 +19,13 @@ EXPECTED = ROOT / "tests" / "data"
 SAMPLES = ("ttbar_mu20", "vbfhinv_mu20", "zmumu_mu60", "ttbar_mu200")
 
 
+def need_rntuples():
+    pytest.importorskip("uproot", minversion="5.7.9")
+
+
 def write_tree(path, branches, tree="events", kind="ttree", basket=None, mode=uproot.recreate):
+    if kind == "rntuple":
+        need_rntuples()
     branches = {name: ak.to_packed(ak.Array(values)) for name, values in branches.items()}
     types = {name: values.type.content for name, values in branches.items()}
     n = len(next(iter(branches.values())))

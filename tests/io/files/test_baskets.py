@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import EXPECTED, python, write_tree
+from helpers import EXPECTED, need_rntuples, python, write_tree
 
 import zvertex
 from zvertex._io.files import baskets, records
@@ -96,6 +96,7 @@ def test_a_file_that_root_wrote():
 
 def test_other_peoples_files(shared):
     """All their branches with ZVERTEX_EVERY_BRANCH=1, which takes minutes."""
+    need_rntuples()
     n_checked = 0
     for path in sorted((shared / "public").glob("*.root")):
         is_wide = path.stat().st_size > 400_000 or "empty" in path.name

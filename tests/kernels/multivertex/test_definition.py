@@ -84,7 +84,7 @@ CASES = {
         "d0",
         {},
     ),
-    "errors too small": (lambda: changed(toy(4), d0_err=lambda x: x / 6), "angles", {}),
+    "errors too small": (lambda: changed(toy(4), d0=lambda x: 6 * x), "angles", {}),
     "coarse": (
         lambda: changed(toy(5), z=lambda x: 8 * x, z_err=lambda x: 8 * x),
         "d0",
