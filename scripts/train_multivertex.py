@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
-from training.mixing import PARAMETRIC, SIMULATED, Mixer
+from training.mixing import PARAMETRIC, SIMULATED, SOFT_KIND, Mixer
 
 from zvertex._arrays.tracks import Tracks
 from zvertex._evaluate.learners import perceptron, ranking, vetting
@@ -21,15 +21,18 @@ from zvertex._finders.registry import method_named
 
 D0 = ("d0", "d0_err", "cov_d0_z0")
 # What each tier's input lacks, and how often it lacks z errors as well.
-LACKS = {"z": (("phi", *D0), 0.45), "angles": (D0, 0.2), "d0": ((), 0.07)}
-USUAL_ERRORS = (0.04, 0.16)  # mm: median errors that the default resolution model about fits
+LACKS = {"z": (("phi", *D0), 0.45), "angles": (D0, 0.3), "d0": ((), 0.07)}
+MODEL_MISFITS = (0.4, 3.0)  # true errors over the default model's, of tracks that may lack them
+METHOD = method_named("multivertex")
 COLLISIONS = 700  # in a batch for the vetting, or crowded events would outweigh all others
 
 
 def tracks_for(tier, batch, rng):
     lacks, without_errors = LACKS[tier]
-    # Whoever has no errors is asked for a resolution model that is roughly right.
-    without_errors *= USUAL_ERRORS[0] < np.median(np.r_[batch.tracks["z_err"], 0]) < USUAL_ERRORS[1]
+    # Beyond these misfits, a warning asks for `calibrate`.
+    bare = Tracks(batch.offsets, **{name: batch.tracks[name] for name in ("z", "pt", "eta")})
+    misfit = np.median(np.r_[batch.tracks["z_err"] / METHOD.z_errors(bare, METHOD.complete({})), 1])
+    without_errors *= MODEL_MISFITS[0] < misfit < MODEL_MISFITS[1]
     chances = {"z_err": without_errors, "charge": 0.3, "eta": 0.7 * (tier == "z")}
     lacks += tuple(name for name, chance in chances.items() if rng.random() < chance)
     return Tracks(batch.offsets, **{k: v for k, v in batch.tracks.items() if k not in lacks})
@@ -66,10 +69,13 @@ def ranking_examples(mixer, settings, tiers, n_batches, rng, *, blur):
     parts = {tier: [] for tier in tiers}
     for _ in range(n_batches):
         batch = mixer.batch(60, rng, blur=blur)
+        # A soft collision is recorded only for its tracks.
+        n_tracks = batch.vertex_n_tracks.values[batch.vertex_n_tracks.offsets[:-1]]
+        is_recorded = (n_tracks > 0) | (batch.kind != SOFT_KIND)
         for tier in tiers:
             tracks = tracks_for(tier, batch, rng)
             examples, used = ranking.examples_of(tracks, batch.true_z, settings | batch.settings)
-            rows = examples.rows[used == list(RANKING.tiers).index(tier)]
+            rows = examples.rows[is_recorded & (used == list(RANKING.tiers).index(tier))]
             parts[tier].append((rows, np.full(len(rows), batch.kind)))
     for tier in tiers:
         rows, kinds = map(np.concatenate, zip(*parts.pop(tier), strict=True))
@@ -128,7 +134,7 @@ def main():
     pools = arguments.simulated, arguments.particles, arguments.without
     mixer, held = Mixer(*pools), Mixer(*pools, is_held=True)
     first, second = np.random.default_rng(arguments.seed).spawn(2)
-    settings, learnt = method_named("multivertex").complete({}), {}
+    settings, learnt = METHOD.complete({}), {}
     if not arguments.tiers:
         settings |= {role.name: placeholder(role) for role in (VETTING, RANKING)}
         learnt["vetting"] = dict(train_vetting(mixer, settings, arguments.effort, first))

@@ -90,8 +90,8 @@ def set_background(t, s):
     gap = t.z - t.z[:, None]
     t.nearby = (stands_for * stats.cauchy.pdf(gap, 0, np.sqrt(0.25 + 7 * t.width**2))).sum(axis=0)
     hidden = (stands_for * stats.t.pdf(gap, 7, 0, t.width) * (abs(gap) > t.reach)).sum(axis=0)
-    flat = s.background * (1.01 - t.primary) / t.coarseness
-    t.background = flat + t.nearby * (0.005 + 0.2 * (1 - t.primary)) + hidden
+    t.stray = s.background * (1.01 - t.primary) / t.coarseness
+    t.background = t.stray + t.nearby * (0.005 + 0.2 * (1 - t.primary)) + hidden
 
 
 # 2. Clustering
@@ -242,7 +242,7 @@ def vetted(t, v, f, s):
         poorness = (1 + (t.fine_error / 0.23) ** 3) * min(1 + (t.pulls / 1.45) ** 12, 5)
         limit *= 1.15 * (1 if t.has_d0 else 1.25) * crowd**0.5 / poorness
     else:
-        limit *= (1 if t.has_d0 else 1.6) * crowd**0.4
+        limit *= (1 if t.has_d0 else 1.6) * crowd**0.4 / min(t.coarseness, 2)
     listed = more + one / 20 >= limit
     stays = listed | ((f["mean_pt"] > ln(4)) & (f["purity"] > 0.7))
     stays[np.argmax(probability)] |= not listed.any()
@@ -377,7 +377,7 @@ def confidence(t, v, best, fitted, probability, s):
 def owners(t, v, best):
     """Each track's vertex, or -1."""
     listed = v.listed | (np.arange(len(v.z)) == best)
-    return np.vstack([t.background, v.density * listed[:, None]]).argmax(axis=0) - 1
+    return np.vstack([t.stray, v.density * listed[:, None]]).argmax(axis=0) - 1
 
 
 # 6. Fit

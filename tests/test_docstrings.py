@@ -5,9 +5,11 @@ import inspect
 import re
 import shutil
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
-from helpers import DATA
+from helpers import DATA, python
 
 import zvertex
 from zvertex import estimators, plot, studies
@@ -49,8 +51,12 @@ def test_keywords_that_no_signature_shows_are_listed():
     "name", [*FUNCTIONS, "zvertex.Config", "zvertex.Status", "zvertex.Comparison"]
 )
 def test_example(name, monkeypatch):
-    if name == "zvertex.define":
-        pytest.importorskip("ROOT")
+    if name == "zvertex.define":  # in a process of its own, since ROOT brings another LLVM
+        if not find_spec("ROOT"):
+            pytest.skip("needs ROOT")
+        Path("example.txt").write_text(inspect.getdoc(PUBLIC[name]))
+        assert "Test passed" in python("-m", "doctest", "-v", "example.txt").stdout
+        return
     monkeypatch.setenv("MPLBACKEND", "agg")
     shutil.copytree(DATA, "data")
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)

@@ -231,7 +231,7 @@ def stages(given, settings, weights, **hint):
     for v in vertices:
         v.t, v.t_err, v.trust = fitted_time(t, v, total, untimed_total)
     densities, total = [in_z(t, v) * factor(t, v) for v in vertices], total_of(t, vertices)
-    owners = np.argmax([t.background, *densities], axis=0) - 1
+    owners = np.argmax([t.stray, *densities], axis=0) - 1
     for k, v in enumerate(vertices):
         v.tracks, v.signal_probability = t.source[owners == k], credit[owners == k].sum()
         v.score = v.signal_probability + (1e-6 * v.old.signal_probability if v.old else 0)

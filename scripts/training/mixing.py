@@ -42,7 +42,7 @@ PARAMETRIC = {
     "longlived": (0.02, 7),
 }
 SOFT_KIND, ION_KIND = 5, 4
-PILEUPS = {0: 0.04, 2: 0.05, 8: 0.08, 25: 0.15, 60: 0.38, 120: 0.13, 200: 0.17}
+PILEUPS = {0: 0.07, 2: 0.05, 8: 0.08, 25: 0.15, 60: 0.38, 120: 0.13, 200: 0.17}
 SIMULATED_SHARE, ION_SHARE = 0.32, 0.03  # of batches
 FAULTY_SHARE = 0.4  # of those from the simulated detector
 TOLD_SHARE = 0.5  # of batches, in which the finder knows the beam's width

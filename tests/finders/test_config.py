@@ -59,7 +59,7 @@ def test_bad_settings(cli, methods, message):
         (b'{"format_version": true, "methods": {}}', "must be a whole number"),
         (b'{"fsmw": {}}', "not a settings file"),
         (b'{"format_version": 1,}', "not valid JSON"),
-        (b"[" * 100_000, "not valid JSON"),
+        (b"[" * 100_000, "nested over 50 deep"),
         (b"root\x00\xff\xfe", "not UTF-8"),
     ],
     ids=range(7),

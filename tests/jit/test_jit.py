@@ -37,3 +37,16 @@ def test_every_method_gives_the_same_results():
         # That one computes in float32, where numpy cannot fuse a product with a sum.
         tolerance = 1e-4 if name.startswith("multivertex") else 1e-12
         np.testing.assert_allclose(plain[name], expected, rtol=1e-9, atol=tolerance, err_msg=name)
+
+
+def test_a_kernels_copy_within_another_never_answers_for_it():
+    """The copy takes its arguments in another way, so a call by address would crash in it."""
+    code = """
+import numpy as np, zvertex
+z, pt = np.array([1.0, 1.1, 9.0]), np.ones(3)
+zvertex.fsmw(z[None], pt[None])
+for _ in range(600):
+    looped = zvertex.fsmw(z, pt)
+print(looped, zvertex.compile_finder("fsmw")(z, pt).z)
+"""
+    assert python("-c", code, NUMBA_CACHE_DIR="cache").stdout == "1.05 1.05\n"

@@ -17,6 +17,7 @@ import awkward as ak
 import numpy as np
 
 from zvertex._arrays.quantities import FOR_FINDERS, QUANTITIES, Per, names_per
+from zvertex._arrays.samples import as_floats
 from zvertex._arrays.tracks import Tracks
 from zvertex._base.errors import UsageError, ZvertexError, ZvertexWarning
 from zvertex._evaluate.calibrate.calibrate import calibrate
@@ -34,6 +35,7 @@ from zvertex._jit.cache import KernelCache
 from zvertex._jit.fallback import REMEDY
 from zvertex._kernels.beam import fit_positions
 from zvertex._kernels.unpack import drop_headers, join_planes
+from zvertex._kernels.vertex_fit.width import finding_widths
 
 _TYPES = (np.float32, np.float64)
 _TRUTH = ("truth", *names_per(Per.VERTEX))
@@ -90,7 +92,9 @@ def exercise_readers() -> None:
 
 
 def exercise_beam_check() -> None:
-    """Only many events with large vertices reach this kernel."""
+    """Only many events with large vertices, and a wide beam, reach these kernels."""
+    none = as_floats(np.empty(0, np.float32))
+    finding_widths(np.zeros(1, np.int64), none, none, 1.0, np.empty(0))
     for kind in _TYPES:
         tracks = Tracks(np.zeros(1, np.int64), np.empty(0, kind), np.empty(0, kind))
         fit_positions(tracks.offsets, beam_tracks(tracks), np.empty((3, 0)))

@@ -14,7 +14,7 @@ from zvertex._sanity.problem import Problem
 from zvertex._types import Array, Doubles
 
 CONVENTION = "d0 = y cos φ - x sin φ for a track from (x, y)"
-BEAM_TOPICS = frozenset(("the beam", "unused beam", "the beam's width", "phi"))
+BEAM_TOPICS = frozenset(("the beam", "unused beam", "the beam's width", "the beam's tilt", "phi"))
 _RARE = 0.01  # of events: so few fitted beams may be decay vertices, and are only listed as such
 _CENTRAL_ETA, _GAP, _LEAST_GROUP = 1.5, 0.4, 6  # precise tracks with no such gap (mm) are a vertex
 _LEAST_GROUPS = 20
@@ -97,7 +97,10 @@ def _about_shape(
         line = dict(zip(BEAM_LINE, middle + np.append(shift, shape.tilt), strict=True))
         slopes = "dx/dz = {:.2g} and dy/dz = {:.2g}".format(*(middle[2:] + shape.tilt))
         remedy = advice(line if shift.any() else dict(list(line.items())[2:]), origin)
-        return [*problems, Problem("the beam", f"The beam is tilted, by {slopes}. {remedy}.")]
+        return [
+            *problems,
+            Problem("the beam's tilt", f"The beam is tilted, by {slopes}. {remedy}."),
+        ]
     is_partial = not shift.any()
     if is_partial and is_often_fitted and not is_wide:
         shift = np.median(shifts[:, fitted], axis=1)

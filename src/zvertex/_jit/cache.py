@@ -31,7 +31,7 @@ from zvertex._jit.fallback import if_numba_allows
 from zvertex._jit.fingerprint import fingerprint
 
 _SOURCES = Path(__file__).parent
-_FORMAT = 2  # of an entry
+_FORMAT = 3  # of an entry
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger("zvertex.compile")
 

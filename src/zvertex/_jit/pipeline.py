@@ -38,10 +38,14 @@ class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
-        """Once steps are private, LLVM passes them only the parts of an array that they use."""
+        """Once steps are private, LLVM passes them only the parts of an array that they use.
+
+        "internal" would leave their names in the linker's table, where the copy of a kernel that
+        this one calls would replace the original.
+        """
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and "zvertex" in function.name:
-                function.linkage = "internal"
+                function.linkage = "private"
         super()._optimize_final_module()
 
 

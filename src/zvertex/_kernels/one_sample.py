@@ -24,4 +24,6 @@ def for_one_sample(mode: Any) -> Callable[..., float]:
         mode(offsets, read_only(z), ws, *options, out)
         return float(out[0]) if first_negative(ws) < 0 else np.nan
 
+    # The disk cache and the linker tell kernels apart by name.
+    mode_of_one.__name__ = mode_of_one.__qualname__ = f"{mode.__name__}_of_one"
     return kernel(mode_of_one)

@@ -1,3 +1,7 @@
+import shutil
+import sys
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -209,7 +213,36 @@ def test_the_defaults_are_trained_on_odd_collisions_only(monkeypatch):
     toy["d0_err"] = toy.d0_err + 100 * (np.arange(200) % 2 == 0)
     branches = {f"track_{name}": toy[name] for name in QUANTITIES}
     branches |= {"vertex_x": np.zeros(200), "vertex_y": np.zeros(200), "vertex_z": toy.truth}
-    for name in ("minbias", *mixing.PROCESSES):
+    for name in ("minbias", *mixing.SIMULATED):
         write_tree(f"pool_{name}.root", branches, "interactions")
-    mixer, random = mixing.Mixer("."), np.random.default_rng(0)
+    monkeypatch.setattr(mixing, "SIMULATED_SHARE", 1)
+    monkeypatch.setattr(
+        mixing.detectors, "particle_pool", lambda *_: mixing.training_pool(".", "minbias")
+    )
+    mixer, random = mixing.Mixer(".", "."), np.random.default_rng(0)
     assert max(mixer.batch(5, random, blur=True).tracks["d0_err"].max() for _ in range(60)) < 100
+
+
+def test_parametric_detectors_train_on_other_collisions_than_they_score(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    monkeypatch.syspath_prepend(ROOT / "scripts" / "detectors")
+    monkeypatch.setitem(sys.modules, "pythia8mc", object())
+    import generate
+    import train_timing
+
+    first, second = (
+        range(seed, seed + len(generate.PROCESSES)) for seed in generate.SEEDS.values()
+    )
+    assert not set(first) & set(second)
+
+    # The vetting in time learns from the scoring pools. Their even entries are marked by their pT.
+    n, particles = 20, np.zeros(200, "i2")
+    log_pt = np.repeat(np.where(np.arange(n) % 2, 600, 2000), 10)
+    for name in ("minbias", *train_timing.PROCESSES):
+        pool = {"n": np.full(n, 10), "log_pt": log_pt, "eta": particles, "phi": particles}
+        pool |= {"species": particles + 1, "displaced": particles > 0}
+        np.savez(f"pool_{name}.npz", **pool, **dict.fromkeys(("x", "y", "z", "ct"), particles[:0]))
+    shutil.copytree(ROOT / "scripts" / "detectors" / "cards", "cards")
+    tracks, _ = train_timing.random_sample(Path().resolve(), np.random.default_rng(0))
+    assert len(tracks.pt) > 1000
+    assert np.mean(tracks.pt > 50) < 0.01

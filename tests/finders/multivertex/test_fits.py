@@ -228,7 +228,7 @@ def test_excluded_tracks_count_in_the_finding_and_not_in_the_fit(events, found):
     assert ak.all((refitted.z_err > found.z_err)[is_refitted])
     is_far = abs(found.vertices.z - found.z) > 10
     assert as_lists(refitted.vertices[is_far]) == as_lists(found.vertices[is_far])
-    assert zvertex.find_all(**tracks(events), exclude=events.pt < 0).tolist() == found.tolist()
+    assert as_lists(zvertex.find_all(**tracks(events), exclude=events.pt < 0)) == as_lists(found)
 
 
 def test_a_vertex_with_all_its_tracks_excluded_has_no_place():

@@ -1,13 +1,15 @@
+import json
+
 import numpy as np
 import pytest
 from collisions import sample, tracks
-from helpers import as_lists
+from helpers import EXPECTED, as_lists
 from scipy.special import logsumexp
 
 import zvertex
 from zvertex._arrays.tracks import tracks_of
 from zvertex._evaluate.learners.perceptron import outputs
-from zvertex._finders.multivertex.networks import RANKING
+from zvertex._finders.multivertex.networks import DEFAULTS_FILE, RANKING
 from zvertex._finders.multivertex.run import run
 
 BY_SUM_PT2 = {
@@ -56,3 +58,24 @@ def test_a_network_in_the_settings_replaces_its_tier_only():
 def test_a_damaged_network_is_refused(ranking, message):
     with pytest.raises(zvertex.UsageError, match=message):
         zvertex.Config({"multivertex": {"ranking": ranking}})
+
+
+@pytest.mark.parametrize("release", ["first", "this"])
+def test_a_network_that_lacks_one_of_its_inputs_is_refused(release):
+    first = json.loads((EXPECTED / "settings_v1_networks.json").read_text())["methods"][
+        "multivertex"
+    ]
+    network = (first if release == "first" else json.loads(DEFAULTS_FILE.read_text()))["ranking"]
+    del network["d0"]["inputs"]["sum_pt"]
+    with pytest.raises(zvertex.UsageError, match="lacks sum_pt"):
+        zvertex.Config({"multivertex": {"ranking": network}})
+
+
+@pytest.mark.filterwarnings("ignore::zvertex.ZvertexWarning")
+def test_networks_of_the_first_release_do_as_well_as_they_did():
+    """Release 0.1.0 found 76.8% of these signals, and 92.8% of the vertices with 0.71% spurious."""
+    config = EXPECTED / "settings_v1_networks.json"
+    scores = zvertex.compare(sample(), methods=["multivertex"], config=config)
+    assert scores.scores["multivertex"].efficiency > 0.765
+    assert scores.vertex_scores["multivertex"].efficiency > 0.925
+    assert scores.vertex_scores["multivertex"].spurious_rate < 0.008

@@ -24,7 +24,9 @@ def warned(pattern, **given):
 
 
 def assert_no_worse_than_z_alone(found, given, slack=1.0):
-    alone = zvertex.find_all(**tracks(given, QUANTITIES[:3]))
+    with warnings.catch_warnings():  # without angles, a beam off the axis shows as scatter
+        warnings.filterwarnings("ignore", "The tracks scatter in z")
+        alone = zvertex.find_all(**tracks(given, QUANTITIES[:3]))
     ours, theirs = (np.asarray(f.z - sample().truth) for f in (found, alone))
     assert np.mean(abs(ours) < 1) >= np.mean(abs(theirs) < 1) - 0.01
     both = (abs(ours) < 1) & (abs(theirs) < 1)
@@ -45,8 +47,8 @@ def test_the_other_sign_about_a_centred_beam():
 
 def test_each_event_falls_back_by_itself():
     events = sample()[:40]
-    scale = np.where(np.arange(40) % 2, 0.1, 1.0)
-    mixed, _ = warned("scatters too widely", **tracks(events) | {"d0_err": events.d0_err * scale})
+    scale = np.where(np.arange(40) % 2, 10, 1)
+    mixed, _ = warned("scatters too widely", **tracks(events) | {"d0": events.d0 * scale})
     assert mixed.tier.tolist() == [2, 1] * 20
     assert mixed.z[::2].tolist() == zvertex.find_all(**tracks(events[::2])).z.tolist()
     without_d0 = tracks(events[1::2], (*QUANTITIES[:5], "charge"))

@@ -7,6 +7,7 @@ import multivertex_reference as reference
 import numpy as np
 import pytest
 from collisions import QUANTITIES, collision, overlaid, sample
+from helpers import EXPECTED
 
 import zvertex
 from zvertex._finders.multivertex.networks import DEFAULTS_FILE
@@ -90,6 +91,11 @@ CASES = {
         "d0",
         {"window": 0.3},
     ),
+    "first networks": (
+        lambda: changed(toy(5, 20), z=lambda x: 3 * x, z_err=lambda x: 3 * x),
+        "d0",
+        json.loads((EXPECTED / "settings_v1_networks.json").read_text())["methods"]["multivertex"],
+    ),
     "crowd": (lambda: toy(6, 110, 12), "d0", {}),
     "nothing listed": (lambda: toy(7), "d0", {"min_odds": 1e6}),
     "mostly decays": (
@@ -126,9 +132,9 @@ def both(request):
     hint = {name: options[name] for name in options if name.startswith("hint")}
     own = {name: options[name] for name in options if name not in hint}
     settings = zvertex.Config({"multivertex": own}).settings("multivertex")
-    expected = reference.stages(
-        given, {**settings, **json.loads(DEFAULTS_FILE.read_text())}, **hint
-    )
+    defaults = json.loads(DEFAULTS_FILE.read_text())
+    networks = {role: defaults[role] | settings[role] for role in defaults}
+    expected = reference.stages(given, settings | networks, **hint)
     assert expected.tracks.tier == tier
 
     n, model = len(given["z"]), model_of(settings)

@@ -94,7 +94,10 @@ class MultivertexMethod(Method):
         cosh = np.cosh(tracks.columns["eta"]) if "eta" in tracks.columns else TYPICAL_COSH
         scattering = settings["resolution_scattering"] * cosh**1.5 / tracks.pt
         modelled = np.hypot(settings["resolution_constant"], scattering)
-        return np.asarray(np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"]))
+        own = np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"])
+        return np.asarray(
+            np.hypot(own, settings["beam_width"] * np.sinh(tracks.columns.get("eta", 0)))
+        )
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         finders = (problems_with, fit_problems, time_problems)

@@ -97,7 +97,8 @@ T = numbered(
     "d0_chi2",
     "primary",  # the probability that it comes straight from a collision
     *("height", "stiffness"),  # its density about a vertex is height / (1 + stiffness Δz²)⁴
-    "background",  # its density if it belongs to no vertex
+    "background",  # its density if it comes straight from no vertex
+    "stray",  # the part of that which belongs to no collision nearby
     "error_excess",  # ln of its error over that of the event's usual track in its direction
     "error_misfit",  # likewise, over that of the event's usual track of its direction and pT
     *("log_error", "log_cosh", "softness"),  # what that trend is fitted to

@@ -20,11 +20,11 @@ _UNSEEN_SHIFT = 0.5  # beam widths: without angles, x and y move a jet's tracks 
 
 @step
 def associate(tracks: Array, event: Summary, vertices: Array, m: int, ranges: Array) -> None:
-    """A track's owner is the listed vertex that is densest at it, or m for the background."""
+    """A track's owner is the listed vertex that is densest at it, or m if it is a stray."""
     for i in range(0, event.n_tracks, BLOCK):
         store(tracks, T.owner, i, m)
         store(tracks, T.fit_weight, i, 0.0)
-        store(tracks, T.owner_density, i, load(tracks, T.background, i))
+        store(tracks, T.owner_density, i, load(tracks, T.stray, i))
     for k in range(m):
         z, size = vertices[V.z, k], vertices[V.size, k] * (vertices[V.status, k] == LISTED)
         i, stop = ranges[k, 0], ranges[k, 1]

@@ -203,6 +203,7 @@ def set_backgrounds(tracks: Array, event: Summary, settings: KernelSettings) -> 
         nearby = (_OCTAVE / math.pi) * near * sqrt(width2)
         displaced = 1.0 - load(tracks, T.primary, i)
         background = flat * (displaced + _STRAY_PRIMARIES)
+        store(tracks, T.stray, i, background)
         background += nearby * (_HALO_OF_PRIMARIES + _HALO_OF_DISPLACED * displaced)
         background += _OCTAVE * hidden * load(tracks, T.height, i)
         store(tracks, T.nearby, i, nearby)

@@ -110,6 +110,7 @@ _ONE_TRACK_WORTH = 0.05  # of a vertex with more: few users want those
 _SPARSE, _CROWDED = 40, 200  # candidates
 _CROWD_POWER, _WITHOUT_D0 = 0.5, 1.25
 _FIRST_CROWD_POWER, _FIRST_WITHOUT_D0 = 0.4, 1.6  # for the first release's networks
+_FIRST_LENIENCY = 2.0  # they knew a lower background, so with coarse tracks they doubt too much
 # With poor tracks even real vertices are doubtful, and one limit for all would lose too many.
 _FOR_GOOD_TRACKS = 1.15
 _POOR_ERROR, _ERROR_POWER = 0.23, 3  # mm: where the limit is halved, and how fast it falls
@@ -257,7 +258,8 @@ def _strictness(event: Summary, networks: Networks, m: int) -> float:
     crowd = min(max(m, _SPARSE), _CROWDED) / _SPARSE
     # The first release's networks do not see how poor the tracks are, and doubt no more for it.
     if not np.any(networks.first[whole(event.has_d0), _FINE_ERROR]):
-        return float((1.0 if event.has_d0 else _FIRST_WITHOUT_D0) * crowd**_FIRST_CROWD_POWER)
+        factor = 1.0 if event.has_d0 else _FIRST_WITHOUT_D0
+        return float(factor * crowd**_FIRST_CROWD_POWER / min(event.coarseness, _FIRST_LENIENCY))
     factor = _FOR_GOOD_TRACKS * (1.0 if event.has_d0 else _WITHOUT_D0)
     factor /= 1 + (event.errors.fine / _POOR_ERROR) ** _ERROR_POWER
     factor /= min(1 + (event.spread.pulls / _POOR_PULLS) ** _PULLS_POWER, _MOST_FOR_PULLS)

@@ -15,7 +15,7 @@ def associate(tracks: Array, n: int, reach: float, vertices: Array, m: int, rang
     for i in range(0, n, BLOCK):
         store(tracks, T.owner, i, m)
         store(tracks, T.fit_weight, i, 0.0)
-        store(tracks, T.owner_density, i, load(tracks, T.background, i))
+        store(tracks, T.owner_density, i, load(tracks, T.stray, i))
         store(tracks, T.density, i, load(tracks, T.background, i))
     for k in range(m):
         z, size = vertices[V.z, k], vertices[V.size, k]
