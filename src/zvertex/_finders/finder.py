@@ -184,7 +184,11 @@ class Finder:
         placed = self.on_beam(some).tracks
         with np.errstate(all="ignore"):
             errors, step = self.entry.z_errors(placed, self.settings), step_of(some.z)
-            return [] if errors is None else scatter_problems(placed, errors, step, origin)
+            if errors is None or not (problems := scatter_problems(placed, errors, step, origin)):
+                return []
+            # The beam's width may explain it, but may as well be less than the setting.
+            widened = np.hypot(errors, self.beam_width * np.sinh(placed.columns.get("eta", 0.0)))
+            return problems if scatter_problems(placed, widened, step, origin) else []
 
     def beam_problems(self, tracks: Tracks, origin: Origin) -> list[Problem]:
         if self.calibration and (problems := self.calibration.problems(tracks, origin)):

@@ -94,10 +94,7 @@ class MultivertexMethod(Method):
         cosh = np.cosh(tracks.columns["eta"]) if "eta" in tracks.columns else TYPICAL_COSH
         scattering = settings["resolution_scattering"] * cosh**1.5 / tracks.pt
         modelled = np.hypot(settings["resolution_constant"], scattering)
-        own = np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"])
-        return np.asarray(
-            np.hypot(own, settings["beam_width"] * np.sinh(tracks.columns.get("eta", 0)))
-        )
+        return np.asarray(np.hypot(np.where(stated > 0, stated, modelled), settings["error_floor"]))
 
     def problems(self, tracks: Tracks, settings: Settings) -> list[Problem]:
         finders = (problems_with, fit_problems, time_problems)
