@@ -353,6 +353,7 @@ def ranking_features(t, v):
 
 def scores(t, v, f, s, hint_z=np.nan, hint_z_err=np.nan):
     score = special.logsumexp(network(s.ranking[t.tier], f), axis=1)
+    score += ln(10) * (f["event_vertices"] == 0)
     if np.isfinite(hint_z + hint_z_err):
         variance, length2 = hint_z_err**2 + 4 / v.information + 0.01, s.beam_length**2
         ratio = stats.norm.pdf(hint_z, v.z, np.sqrt(variance))

@@ -223,8 +223,8 @@ def stages(given, settings, weights, **hint):
     near = Table(**vars(t) | {"reach": 0.45 * t.reach})
     near.background = untimed_total - sum(in_z(near, v) for v in vertices)
     add_seeds(near, vertices)
-    for share in 0.25, 1:
-        vertices, features = vetted(near, vertices, weights, share * s.min_odds, share == 1)
+    for share in 0.25, 0.8:
+        vertices, features = vetted(near, vertices, weights, share * s.min_odds, share == 0.8)
         r.features += features
 
     total = total_of(t, vertices)

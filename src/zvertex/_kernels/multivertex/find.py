@@ -126,7 +126,9 @@ def multivertex(
             _write_features(vertices, m, event, features, out.ranking_features, vetted_row)
         if m and len(out.signal):
             hint = per_event.hint_z[e], per_event.hint_z_err[e]
-            best = ranking.rank(features, event, settings, model.ranking, hint, units, vertices, m)
+            best = ranking.rank(
+                features, event, settings, model.ranking, hint, units, vertices, m, m
+            )
             vertices[V.status, best] = LISTED
             associate(tracks, event, vertices, m, ranges)
             n_vertices = _list(vertices, m, best, sorter)

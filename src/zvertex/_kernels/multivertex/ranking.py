@@ -160,6 +160,7 @@ _MAX_EXCESS, _MAX_ETA = 3.0, 3.0  # of ln(error) and |η|: the networks have see
 _BLENDING = 4.0  # on the variance of a vertex, which may hold an unresolved neighbour
 _LEAST_HINT_VARIANCE, _MAX_HINT_VARIANCE = 0.01, 1e12  # mm²: for that too, and for float32
 _PULL_SCALE = 0.9106  # gives a Student-t with 4 degrees of freedom a core (1.4826 MAD) of 1
+_LONE_ODDS = 10.0  # a factor: an event with one vertex was most likely recorded for that one
 _WRONG_HINTS = 0.01  # the share of hints taken to say nothing
 
 
@@ -440,6 +441,7 @@ def rank(
     units: Array,
     vertices: Array,
     m: int,
+    n_in_event: int,
 ) -> int:
     """Set the scores, which are log odds against "none of them", and return the best vertex."""
     hint_z, hint_z_err = hint[0] - event.origin, hint[1]
@@ -447,7 +449,7 @@ def rank(
     tops, length2 = broadcast(0.0), settings.beam_length**2
     for k in range(0, m, BLOCK):
         evaluate(networks, tier_of(event), features, k, units)
-        score = _either(units)
+        score = _either(units) + math.log(_LONE_ODDS) * (n_in_event == 1)
         if has_hint:
             # The hint's density if this is the signal, over its usual density along the beam.
             own = _BLENDING / load(vertices, V.information, k) + _LEAST_HINT_VARIANCE

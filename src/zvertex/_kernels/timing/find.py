@@ -74,8 +74,8 @@ _OLD, _EVENT = numbered(*VertexResult._fields), numbered(*EventResult._fields)
 _N_FEATURES = len(vetting.FEATURES)
 LEAST_EVIDENCE = -6.0  # with less, the times are not those of these vertices
 _NEAR = 0.45  # of the reach: the tracks that tell two vertices apart lie within it
-# Of each round, times `min_odds`. The last keeps the spurious share near that without time.
-_LEAST_ODDS = (0.25, 1.0)
+# Of each round, times `min_odds`. The last keeps the spurious share below that of ACTS with time.
+_LEAST_ODDS = (0.25, 0.8)
 N_ROUNDS = len(_LEAST_ODDS)
 _HARDNESS = 0.15  # 1 / GeV²: at 2.6 GeV a track is twice as likely the signal's as a soft one is
 

@@ -89,7 +89,7 @@ def rank(
         ranking.sum_up(tracks, (ranges[k, 0], ranges[k, 1]), event, chosen, n, sums)
         n += 1
     ranking.describe_sums(event, totals, m, chosen, n, sums, features)
-    ranking.rank(features, event, settings, networks, hint, units, chosen, n)
+    ranking.rank(features, event, settings, networks, hint, units, chosen, n, m)
     left = 1.0
     for k in range(m):
         left -= vertices[V.signal_probability, k]
