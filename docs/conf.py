@@ -64,7 +64,7 @@ def add_contents(app, docname, source):
 
 def add_commands(app, docname, source):
     """Each command's help as a section. A group of options that recurs is shown once."""
-    if docname != "docs/commands":
+    if docname != "docs/reference/commands":
         return
     shared = {}
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():

@@ -43,7 +43,8 @@ def draw_event(event):
             ax.scatter(places, [height] * len(places), 70, colour, marker="|", label=label)
         ax.set(xlabel="z [mm]", yscale="log")
     axes[0].set(ylabel="track $p_T$ [GeV]", ylim=(0.3, None))
-    axes[0].yaxis.set_major_formatter("{x:g}")
+    axes[0].set_yticks([1, 2, 5, 10, 20], [1, 2, 5, 10, 20])
+    axes[0].set_yticks([], minor=True)
     axes[1].set_xlim(found.z - 6, found.z + 6)
     axes[0].axvspan(*axes[1].get_xlim(), color="0.92", zorder=0)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper left", ncols=4, frameon=False)
@@ -99,7 +100,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER")
     folder = parser.parse_args().folder
-    draw_event(zvertex.read(ROOT / "data" / "vbfhinv_mu60.root")[1])
-    draw_fsmw(zvertex.read(ROOT / "data" / "vbfhinv_mu20.root")[1])
+    draw_event(zvertex.read(ROOT / "data" / "vbfhinv_mu60.root")[0])
+    draw_fsmw(zvertex.read(ROOT / "data" / "ttbar_mu20.root")[0])
     if folder:
         draw_pileup(folder)

@@ -1,4 +1,4 @@
-"""Print the table of docs/calibrating.md: what `calibrate` finds on detectors whose truth is known.
+"""Print the table of docs/accuracy.md: what `calibrate` finds on detectors whose truth is known.
 
     python scripts/score_calibration.py FOLDER
 

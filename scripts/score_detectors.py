@@ -1,4 +1,4 @@
-"""The table over detectors in docs/multivertex.md, from the flat files of scripts/detectors.
+"""The table over detectors in docs/accuracy.md, from the flat files of scripts/detectors.
 
 Uncertainties are from resampling events. Differences are taken on the same events.
 """

@@ -1,4 +1,4 @@
-"""The pulls of the vertex fits and of impact parameters, as docs/fits.md gives them.
+"""The pulls of the vertex fits and of impact parameters, as docs/accuracy.md gives them.
 
     python scripts/score_fits.py FILE...
 

@@ -1,4 +1,4 @@
-"""The figures of docs/multivertex.md, from the flat samples that scripts/events makes.
+"""The figures of docs/accuracy.md, from the flat samples that scripts/events makes.
 
 Uncertainties are from resampling events. Differences are taken on the same events.
 """

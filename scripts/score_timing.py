@@ -1,4 +1,4 @@
-"""The table in docs/time.md, with a column for each group of flat files with times and truth.
+"""The table in docs/accuracy.md, with a column for each group of flat files with times and truth.
 
     score_timing.py all/cms-phase2_*.root --versus forward.root
 

@@ -1,4 +1,4 @@
-"""The Definition in docs/multivertex.md, in float64. It shares no code with the package.
+"""The Definition in docs/reference/multivertex.md, in float64. It shares no code with the package.
 
 Tracks and vertices are namespaces of arrays in order of z; matrices are [vertex, track].
 """

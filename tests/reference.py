@@ -1,4 +1,4 @@
-"""Slow, literal readings of docs/definitions.md that share no code with the package."""
+"""Slow, literal readings of docs/reference/modes.md that share no code with the package."""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Toy events. docs/simulation.md describes the model."""
+"""Toy events. docs/reference/toy.md describes the model."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass

@@ -12,7 +12,7 @@ from zvertex._jit import at, inlined_step, kernel, relaxed_step, step, whole
 from zvertex._kernels.reductions import longest
 from zvertex._types import Array, Doubles, Offsets
 
-# Where an event's beam came from. docs/beam.md explains them.
+# Where an event's beam came from. docs/reference/beam.md explains them.
 GIVEN, FITTED, UNUSABLE, CONTRADICTED = range(4)
 # The rows of `beams`, which has a column for each event.
 BEAM_ROWS = X, Y, SLOPE_X, SLOPE_Y, SOURCE = range(5)

@@ -1,4 +1,4 @@
-"""Which of several equally good runs to keep. docs/definitions.md gives the rule."""
+"""Which of several equally good runs to keep. docs/reference/modes.md gives the rule."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,7 @@
 """Fit the scale of the tracks' errors, or the errors themselves, as curves in pT and η.
 
 Tracks are put in cells of pT and |η|. Close pairs show each cell's scatter in z, and the beam
-shows it in d0. docs/calibrating.md has the model.
+shows it in d0. docs/reference/calibration.md has the model.
 """
 
 from dataclasses import dataclass, replace

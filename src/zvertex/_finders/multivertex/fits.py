@@ -1,4 +1,4 @@
-"""The settings of the full fit, and its kernel on a block of events. See docs/fits.md."""
+"""The settings of the full fit, and its kernel on a block of events. See docs/reference/fits.md."""
 
 import numpy as np
 

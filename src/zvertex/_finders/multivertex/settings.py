@@ -1,4 +1,4 @@
-"""The finder's settings. docs/multivertex.md describes them."""
+"""The finder's settings. docs/reference/multivertex.md describes them."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""The settings of the stage in time, and its kernel on a block of events. See docs/time.md."""
+"""The settings of the stage in time, and its kernel on a block of events."""
 
 import functools
 import json

@@ -1,4 +1,4 @@
-"""Where experiments keep their tracks. docs/input-files.md gives the reasons."""
+"""Where experiments keep their tracks. docs/reference/layouts.md gives the reasons."""
 
 from zvertex._arrays.quantities import Per, names_per
 from zvertex._io.layouts.layout import Layout, Variant

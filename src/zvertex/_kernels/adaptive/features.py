@@ -1,4 +1,4 @@
-"""What the ranking sees of a candidate. docs/definitions.md describes each feature."""
+"""What the ranking sees of a candidate. docs/reference/adaptive.md describes each feature."""
 
 import math
 from typing import NamedTuple

@@ -11,7 +11,7 @@ from zvertex._types import Array, Doubles
 
 
 class KernelSettings(NamedTuple):
-    """docs/tuning.md describes these."""
+    """docs/reference/adaptive.md describes these."""
 
     min_pt: float
     power: float

@@ -1,1 +1,1 @@
-"""The fraction-of-sample mode with weights. docs/definitions.md gives the definition."""
+"""The fraction-of-sample mode with weights. docs/reference/modes.md gives the definition."""

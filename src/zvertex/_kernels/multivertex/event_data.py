@@ -18,7 +18,7 @@ DOF = 7.0  # of the Student-t that describes a track's residuals
 
 
 class KernelSettings(NamedTuple):
-    """docs/multivertex.md describes these."""
+    """docs/reference/multivertex.md describes these."""
 
     min_pt: float
     beam_width: float

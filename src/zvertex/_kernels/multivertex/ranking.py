@@ -1,4 +1,4 @@
-"""Each vertex's probability of being the signal. docs/multivertex.md describes the features."""
+"""Each vertex's probability of being the signal. See docs/reference/multivertex.md."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Which candidates are real collisions. docs/multivertex.md describes the features."""
+"""Which candidates are real collisions. docs/reference/multivertex.md describes the features."""
 
 import math
 from typing import NamedTuple

@@ -10,7 +10,7 @@ from zvertex._types import Array, Doubles
 
 
 class TimeSettings(NamedTuple):
-    """docs/time.md describes these."""
+    """docs/reference/time.md describes these."""
 
     beam_duration: float
     time_error_scale: float

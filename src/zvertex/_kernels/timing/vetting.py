@@ -1,4 +1,4 @@
-"""Which candidates in z and t are real collisions. docs/time.md describes the features."""
+"""Which candidates in z and t are real collisions. See docs/reference/time.md."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The fits of each event's vertices, and its tracks' impact parameters. See docs/fits.md."""
+"""The fits of each event's vertices, and its tracks' impact parameters."""
 
 import numpy as np
 

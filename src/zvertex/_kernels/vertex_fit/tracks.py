@@ -17,7 +17,7 @@ _MAX_CORRELATION = 0.95  # of d0 and z: a covariance that means more is taken to
 
 
 class FitSettings(NamedTuple):
-    """docs/fits.md and docs/multivertex.md describe these."""
+    """docs/reference/fits.md and docs/reference/multivertex.md describe these."""
 
     beam_constraint: float
     beam_width: float
