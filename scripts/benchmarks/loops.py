@@ -17,9 +17,10 @@ QUANTITIES = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err")
 def in_python(samples, _scratch):
     events = tiled(samples.full[list(QUANTITIES)], N_EVENTS)
     edges = np.cumsum(ak.to_numpy(ak.num(events.z)))[:-1]
-    parts = {k: np.split(ak.to_numpy(ak.flatten(events[k])), edges) for k in QUANTITIES}
+    events["weights"] = events.pt
+    parts = {k: np.split(ak.to_numpy(ak.flatten(events[k])), edges) for k in events.fields}
     cases = {
-        "`fsmw`": (zvertex.fsmw, zvertex.fsmw, QUANTITIES[:2]),
+        "`fsmw`": (zvertex.fsmw, zvertex.fsmw, ("z", "weights")),
         "`find`": (zvertex.find, zvertex.find, QUANTITIES[:3]),
         '`compile_finder("adaptive")`': (zvertex.compile_finder(), zvertex.find, QUANTITIES[:3]),
         "`find_all`": (zvertex.find_all, zvertex.find_all, QUANTITIES),
