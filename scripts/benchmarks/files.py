@@ -1,10 +1,12 @@
 """Whole runs on zlib-compressed files, each in a new process."""
 
+import compileall
 import os
 import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -91,6 +93,7 @@ def tuning_and_start_up(samples, scratch):
         f"{n_trials * t['find'] / t['tune']:.1f}",
     ]
 
+    compileall.compile_dir(Path(zvertex.__file__).parent, quiet=1)  # as pip does on installing
     imports = partial(python, "-c", "import uproot")
     t = race({"find": partial(find, small), "imports": imports}, 9)
     yield [
@@ -118,13 +121,7 @@ def all_vertices(samples, scratch):
     names = ("z", "pt", "z_err", "eta", "phi", "d0", "d0_err", "cov_d0_z0", "charge")
     basket = ak.zip({name: samples.full[name][:EVENTS_PER_BASKET] for name in names})
     path, n_baskets = scratch / "full.root", 20_000 // len(basket)
-    yield [
-        "`multivertex` on a file",
-        "uproot's read, s",
-        "kernel, s",
-        "`find`, s",
-        "over their sum",
-    ]
+    yield ["`multivertex`'s time over uproot's read plus its own", "signal", "`--all-vertices`"]
     for label, compression in (
         ("zlib", uproot.ZLIB(1)),
         ("zstd", uproot.ZSTD(5)),
@@ -141,14 +138,18 @@ def all_vertices(samples, scratch):
                     pass
 
         events = zvertex.read(path)
-        options = {"method": "multivertex", "all_vertices": True, "workers": 1, "force": True}
+        tracks = {name: events[name] for name in names}
+        options = {"method": "multivertex", "workers": 1, "force": True}
+        on_file = partial(zvertex.find_files, path, scratch / "out.root", **options)
         calls = {
             "read": read,
-            "kernel": partial(zvertex.find_all, **{name: events[name] for name in names}),
-            "find": partial(zvertex.find_files, path, scratch / "out.root", **options),
+            "signal": partial(zvertex.find, **tracks, method="multivertex"),
+            "all": partial(zvertex.find_all, **tracks),
+            "file signal": on_file,
+            "file all": partial(on_file, all_vertices=True),
         }
         t = race(calls, 3, time.process_time)
-        yield [label, *(f"{x:.2f}" for x in (*t.values(), t["find"] / (t["read"] + t["kernel"])))]
+        yield [label, *(f"{t[f'file {k}'] / (t['read'] + t[k]):.2f}" for k in ("signal", "all"))]
 
 
 def measured(path, scratch, *options):

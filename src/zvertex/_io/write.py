@@ -22,6 +22,7 @@ from zvertex._types import Array
 FORMATS = ("ttree", "rntuple", "parquet")
 METADATA_KEY = "zvertex"
 _LOAD_PER_ROW, _LOAD_PER_BLOCK = 10, 300_000  # the last block is written while the workers idle
+_ITEMS_PER_LOAD = 4
 _RECORD = ":"  # before a counter's name, it gives a name that no column has
 
 Block = Mapping[str, Any]
@@ -60,9 +61,10 @@ def in_even_blocks(parts: Iterable[Block]) -> Iterator[Block]:
 
 
 def _loads(block: Block) -> Array:
-    """For each row, about as many as it has numbers."""
+    """For each row, what it takes to write. A list's numbers count less: its baskets cost more."""
     lists = [column.counts for column in block.values() if isinstance(column, Lists)]
-    return np.asarray(sum(lists, np.full(len(next(iter(block.values()))), _LOAD_PER_ROW)))
+    n_rows = len(next(iter(block.values())))
+    return np.asarray(_LOAD_PER_ROW + sum(lists, np.zeros(n_rows, np.int64)) // _ITEMS_PER_LOAD)
 
 
 def _joined(parts: list[Block]) -> Block:
@@ -93,11 +95,7 @@ def write_table(
         with new_root_file(partial) as file:
             tree = None
             for block in blocks:
-                columns = {
-                    k: v.to_awkward() if isinstance(v, Lists) else v for k, v in block.items()
-                }
-                if file_format == "ttree":
-                    columns = _by_counter(columns, counter)
+                columns = _by_counter(block, counter) if file_format == "ttree" else _plain(block)
                 if tree is None:
                     types = {key: ak.type(column).content for key, column in columns.items()}
                     if file_format == "ttree":
@@ -114,12 +112,22 @@ def write_table(
             file[METADATA_KEY] = json.dumps(metadata(), allow_nan=False)
 
 
-def _by_counter(columns: Block, counter: Callable[[str], str]) -> dict[str, Any]:
+def _plain(block: Block) -> dict[str, Any]:
+    return {k: v.to_awkward() if isinstance(v, Lists) else v for k, v in block.items()}
+
+
+def _by_counter(block: Block, counter: Callable[[str], str]) -> dict[str, Any]:
     """Lists that share a counter as one list of records, the only way for uproot up to 5.7.1."""
     groups: dict[str, dict[str, Any]] = {}
-    for name, column in columns.items():
+    for name, column in _plain(block).items():
         groups.setdefault(_RECORD + counter(name) if column.ndim > 1 else name, {})[name] = column
-    return {k: ak.zip(group) if k[0] == _RECORD else group[k] for k, group in groups.items()}
+    return {k: _zipped(group) if k[0] == _RECORD else group[k] for k, group in groups.items()}
+
+
+def _zipped(lists: Mapping[str, Any]) -> Any:
+    """They have the same lengths, which `ak.zip` would take long to confirm."""
+    records = ak.zip({name: ak.flatten(column) for name, column in lists.items()})
+    return ak.unflatten(records, ak.num(next(iter(lists.values()))))
 
 
 @contextlib.contextmanager
