@@ -13,6 +13,7 @@ import zvertex
 from zvertex._arrays.quantities import QUANTITIES
 from zvertex._cli.main import _COMMANDS, build_parser
 from zvertex._finders.multivertex.networks import RANKING, VETTING
+from zvertex._finders.multivertex.timing import TIME_VETTING
 from zvertex._finders.registry import METHOD_NAMES, all_methods
 from zvertex._io.layouts.known import LAYOUTS
 from zvertex._kernels.adaptive.features import FEATURES
@@ -72,12 +73,13 @@ def test_the_manual_names_every_setting_feature_and_layout():
 
     on_multivertex = "multivertex", "fits", "time"
     for method in all_methods():
-        pages = on_multivertex if method.name == "multivertex" else ["tuning"]
+        pages = on_multivertex if method.name == "multivertex" else ["modes", "adaptive"]
         assert not lacking([parameter.name for parameter in method.parameters], *pages)
     assert not lacking(VETTING.features + RANKING.features, *on_multivertex)
+    assert not lacking(TIME_VETTING.features, "time")
     assert not lacking(METHOD_NAMES, "methods")
-    assert not lacking(FEATURES, "definitions")
-    assert not lacking((*LAYOUTS, *QUANTITIES), "input-files")
+    assert not lacking(FEATURES, "adaptive")
+    assert not lacking((*LAYOUTS, *QUANTITIES), "input-files", "layouts")
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
