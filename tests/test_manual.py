@@ -57,7 +57,7 @@ def test_page(page, cli, monkeypatch):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+        assert not anchor or f"#-{anchor}\n" in linked.read_text().lower().replace(" ", "-")
 
 
 def test_the_readme_lists_every_page():

@@ -29,6 +29,11 @@ from helpers import DATA, EXPECTED, flat, write_tree
 from zvertex._cli.precompile import exercise, exercise_beam_check, exercise_calibration
 from zvertex._cli.precompile import exercise_readers
 from zvertex._finders.registry import all_methods
+from zvertex._finders.multivertex import networks
+def least(n_outputs):  # the package's networks would take a minute as plain Python
+    return {"inputs": {"bias": [0.0]}, "hidden": [[0.0]] * 2, "outputs": [[1.0] * n_outputs] * 2}
+roles = networks.VETTING, networks.RANKING
+networks._defaults = lambda: {r.name: dict.fromkeys(r.tiers, least(r.n_outputs)) for r in roles}
 warnings.simplefilter("ignore")
 methods = ["adaptive", "fsmw", "multivertex", "hsm", "huber"]
 exercise_readers()

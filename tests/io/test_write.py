@@ -7,6 +7,7 @@ import uproot
 from helpers import assert_identical, flat, metadata, vertices, write_tree
 
 import zvertex
+from zvertex._arrays.lists import Lists
 from zvertex._io.write import in_even_blocks
 
 
@@ -30,3 +31,11 @@ def test_blocks_are_regrouped_without_loss():
     blocks = [block["x"] for block in in_even_blocks({"x": part} for part in parts)]
     assert [len(block) for block in blocks] == [30_000] * 8 + [10_000]
     assert np.array_equal(np.concatenate(blocks), np.arange(250_000))
+
+
+def test_long_lists_make_short_blocks():
+    """Or a writer would hold all of them in memory."""
+    lists = Lists(np.arange(0, 4_000_001, 4000), np.zeros(4_000_000, np.float32))
+    blocks = list(in_even_blocks([{"z": np.zeros(1000), "lists": lists}]))
+    assert sum(len(block["z"]) for block in blocks) == 1000
+    assert 500_000 < max(len(block["lists"].values) for block in blocks) < 1_500_000

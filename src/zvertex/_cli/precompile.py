@@ -101,7 +101,7 @@ def exercise_beam_check() -> None:
 
 
 def exercise_calibration() -> None:
-    toy = simulate(6, pileup=1)
+    toy = _tiny_events()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZvertexWarning)
         for kind in _TYPES:

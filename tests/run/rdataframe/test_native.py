@@ -64,9 +64,10 @@ def test_every_column_of_every_method_equals_finds(toy, method):
     assert statuses >= {0, 1, 2}
 
 
-def test_with_times():
+def test_with_times_and_a_tilted_beam():
     toy, finder = zvertex.simulate(6, pileup=60, time=True), Finder.of("multivertex", None)
-    tracks, _ = tracks_of(**{name: toy[name] for name in FOR_FINDERS if name in toy.fields})
+    given = {name: toy[name] for name in FOR_FINDERS if name in toy.fields}
+    tracks, _ = tracks_of(**given, beam_slope_x=1e-4, origin_y=0.5)
     for extras in ((), ("vertices", "track_vertex", "association")):
         found, expected = one_by_one(finder, tracks, extras)[0], finder(tracks, 1, extras)
         for actual, values in zip(found.values(), expected.values(), strict=True):
