@@ -106,7 +106,8 @@ def exercise_calibration() -> None:
         warnings.simplefilter("ignore", ZvertexWarning)
         for kind in _TYPES:
             events = ak.values_astype(toy, kind)
-            compare(events, methods=[DEFAULT_METHOD], config=calibrate(events))
+            wide = {DEFAULT_METHOD: {"beam_width": 0.01}}  # as larger samples would measure it
+            compare(events, methods=[DEFAULT_METHOD], config=calibrate(events, config=wide))
 
 
 def exercise(method: Method) -> None:
