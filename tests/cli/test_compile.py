@@ -68,6 +68,7 @@ print(len(calls), [*sorted(calls - compiled), *idle])
 """
 
 
+@pytest.mark.recompiles
 def test_every_signature_of_find_tune_and_compare_is_covered():
     tests = str(DATA.parent / "tests")
     script = f"import sys; sys.path.insert(0, {tests!r})\n{SIGNATURES}"
@@ -77,6 +78,7 @@ def test_every_signature_of_find_tune_and_compare_is_covered():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
+@pytest.mark.recompiles
 def test_portable_kernels_serve_any_processor_and_give_way_to_its_own(cli, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("cache").resolve()))
     monkeypatch.setattr("numba.config.CACHE_DIR", str(Path("cache").resolve()))

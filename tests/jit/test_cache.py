@@ -77,6 +77,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     assert python("-c", code).stdout == "True\n"
 
 
+@pytest.mark.recompiles
 def test_a_generic_processor_with_bounds_checks(tmp_path):
     """The vector code without AVX, and every index checked, on real and on hostile events."""
     code = f"""

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from helpers import DATA, ROOT, python
 
 SCRIPT = f"""
@@ -29,6 +30,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.recompiles
 def test_every_method_gives_the_same_results():
     plain = json.loads(python("-c", SCRIPT, NUMBA_DISABLE_JIT="1").stdout)
     compiled = json.loads(python("-c", SCRIPT).stdout)
