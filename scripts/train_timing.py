@@ -1,17 +1,17 @@
 """Train the network that vets vertices in z and t, and write it into the package.
 
-It learns from the odd collisions of the pools, in detectors with timing layers drawn at random.
+It learns from the training pools, in detectors and timing layers that are drawn at random.
 Each pass finds candidates with the last pass's network, which decides what later rounds see.
 """
 
 import argparse
-import copy
 import json
 from pathlib import Path
 
 import awkward as ak
 import numpy as np
 from detectors import detector as model
+from training import detectors
 
 from zvertex._arrays.tracks import tracks_of
 from zvertex._evaluate.learners import perceptron
@@ -20,32 +20,27 @@ from zvertex._finders.multivertex import timing
 from zvertex._finders.multivertex.run import run
 from zvertex._kernels.timing.vetting import FEATURES
 
-HALF = 1  # of the pools: scores are taken on the other
-CARDS = ("cms-phase2", "cms-phase2", "atlas-run3")
+SHAPES = {"wide": 0.7, "central": 0.3}  # the chances of the detectors that get timing layers
 PROCESSES = ("vbfhinv", "zmumu", "ttbar")
 COLLISIONS = 1500  # in each detector
 WINDOW = 0.3  # mm: a candidate this near to a collision may be that collision
-WIDTHS, STEPS, PASSES = (16, 8), 6000, 2
+WIDTHS, STEPS, PASSES = (18, 12), 20000, 2
 TIMED_TRACKS, SIZE = FEATURES.index("timed_tracks"), FEATURES.index("size")
 
 
 def random_card(folder, rng):
-    card = copy.deepcopy(model.load_card(folder / "cards" / f"{rng.choice(CARDS)}.toml"))
+    card = detectors.random_card(rng, rng.choice(list(SHAPES), p=list(SHAPES.values())))
+    card |= {"name": "timed", "folder": folder}
     limit = card["acceptance"]["eta_range"][1]
-    ranges = ([0, limit], [0, 0.75 * limit], [0, 1.5], [0.6 * limit, limit])
+    ranges = ([0, limit], [0, 0.75 * limit], [0, 1.5], [0.15 * limit, limit])
     card["beam"] |= {
         "pileup": float(rng.choice([rng.uniform(0, 30), rng.uniform(30, 250)], p=[0.15, 0.85])),
         "sigma_t": rng.uniform(0.12, 0.25),
-        "sigma_z": rng.uniform(35, 55),
-        **dict.fromkeys(("x", "y", "slope_x", "slope_y"), 0),
+        "slope_x": 0,
+        "slope_y": 0,
     }
-    card["acceptance"]["min_pt"] = rng.uniform(0.5, 1.0)
-    sharpness = rng.uniform(0.6, 1.3)
-    for name in ("z_constant", "z_scattering"):
-        card["resolution"][name] = list(sharpness * np.array(card["resolution"][name]))
-    card["faults"] |= {"true_over_stated": rng.uniform(0.95, 1.2), "fakes": rng.uniform(0, 0.05)}
     card["timing"] = {
-        "abs_eta_range": ranges[rng.choice(4, p=[0.25, 0.35, 0.15, 0.25])],
+        "abs_eta_range": ranges[rng.choice(4, p=[0.35, 0.4, 0.15, 0.1])],
         "resolution": np.exp(rng.uniform(np.log(0.018), np.log(0.07))),
         "share": rng.uniform(0.5, 1),
         "wrong": rng.uniform(0, 0.12),
@@ -62,7 +57,7 @@ def random_sample(folder, rng):
     card = random_card(folder, rng)
     n_events = min(int(COLLISIONS / (1 + card["beam"]["pileup"])), 100)
     first, seed = rng.integers(400), rng.integers(2**31)
-    events = model.build(card, rng.choice(PROCESSES), first + np.arange(n_events), seed, HALF)
+    events = model.build(card, rng.choice(PROCESSES), first + np.arange(n_events), seed, seed % 2)
     names = ["z", "pt", "z_err", "eta", "phi", "charge", "t", "t_err"]
     names += ["d0", "d0_err"] * (rng.random() < 0.85) + ["path_length"] * (rng.random() < 0.8)
     given = {name: events["track"][name] for name in names}
@@ -119,8 +114,8 @@ def fit(features, is_real, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="with the pools, and cards/")
-    parser.add_argument("--detectors", type=int, default=200)
+    parser.add_argument("folder", type=Path, help="with the training pools")
+    parser.add_argument("--detectors", type=int, default=600)
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     samples = [random_sample(arguments.folder, rng) for _ in range(arguments.detectors)]
     install(by_gain())

@@ -222,10 +222,19 @@ def stages(given, settings, weights, **hint):
 
     near = Table(**vars(t) | {"reach": 0.45 * t.reach})
     near.background = untimed_total - sum(in_z(near, v) for v in vertices)
-    add_seeds(near, vertices)
-    for share in 0.25, 0.8:
-        vertices, features = vetted(near, vertices, weights, share * s.min_odds, share == 0.8)
-        r.features += features
+    is_fine = t.width < near.reach / 2
+    near.top, near.floor = t.top * is_fine, np.where(is_fine, t.floor, 1)
+    precision = 1 / (1 + (t.width / t.coarseness / 0.1) ** 2)
+    if precision[t.timed].mean() > 0.6 * precision.mean():
+        add_seeds(near, vertices)
+        for share in 0.25, 0.6:
+            vertices, features = vetted(near, vertices, weights, share * s.min_odds, share == 0.6)
+            r.features += features
+    else:
+        total = total_of(near, vertices)
+        for v in vertices:
+            move(near, v, total)
+            v.odds = v.old.probability / max(1 - v.old.probability, 1e-12)
 
     total = total_of(t, vertices)
     for v in vertices:

@@ -20,9 +20,9 @@ SHAPES = {
 DIRTY_SHARE = 0.3
 
 
-def random_card(rng):
+def random_card(rng, shape=None):
     """What scripts/detectors/cards hold, without the pile-up and without time."""
-    shape = rng.choice(list(SHAPES), p=[chance for chance, _, _ in SHAPES.values()])
+    shape = shape or rng.choice(list(SHAPES), p=[chance for chance, _, _ in SHAPES.values()])
     _, etas, pts = SHAPES[shape]
     limit, min_pt = rng.uniform(*etas), log_uniform(rng, *pts)
     is_forward = shape == "forward"

@@ -1,6 +1,4 @@
-import shutil
 import sys
-from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -228,21 +226,8 @@ def test_parametric_detectors_train_on_other_collisions_than_they_score(monkeypa
     monkeypatch.syspath_prepend(ROOT / "scripts" / "detectors")
     monkeypatch.setitem(sys.modules, "pythia8mc", object())
     import generate
-    import train_timing
 
     first, second = (
         range(seed, seed + len(generate.PROCESSES)) for seed in generate.SEEDS.values()
     )
     assert not set(first) & set(second)
-
-    # The vetting in time learns from the scoring pools. Their even entries are marked by their pT.
-    n, particles = 20, np.zeros(200, "i2")
-    log_pt = np.repeat(np.where(np.arange(n) % 2, 600, 2000), 10)
-    for name in ("minbias", *train_timing.PROCESSES):
-        pool = {"n": np.full(n, 10), "log_pt": log_pt, "eta": particles, "phi": particles}
-        pool |= {"species": particles + 1, "displaced": particles > 0}
-        np.savez(f"pool_{name}.npz", **pool, **dict.fromkeys(("x", "y", "z", "ct"), particles[:0]))
-    shutil.copytree(ROOT / "scripts" / "detectors" / "cards", "cards")
-    tracks, _ = train_timing.random_sample(Path().resolve(), np.random.default_rng(0))
-    assert len(tracks.pt) > 1000
-    assert np.mean(tracks.pt > 50) < 0.01

@@ -68,6 +68,24 @@ def test_more_vertices_are_found_and_no_more_are_spurious():
     assert spurious[1] < spurious[0] + 0.005
 
 
+def test_forward_times_alone_keep_the_vertices_and_give_them_times():
+    given = tracks(toy(), TIMED)
+    given["t"] = ak.where(abs(given["eta"]) > 1.8, given["t"], np.nan)
+    before, after = found(QUANTITIES).vertices, zvertex.find_all(**given).vertices
+    assert ak.all(ak.num(after) <= ak.num(before))
+    assert n_paired(after.z) > 0.997 * n_paired(before.z)
+    assert ak.mean(np.isfinite(after.t)) > 0.5
+
+
+def test_coarse_tracks_of_one_time_part_no_vertex():
+    """Their z fits the neighbour as well, so their time is no sign of a further collision."""
+    random = np.random.default_rng(1)
+    event = timed(random, (40, 5.0, -0.15), (3, 5.0, 0.2), (12, 5.0, 0.2))
+    event["z_err"][43:] = 0.5
+    event["z_err"][40:43], event["z"][43:] = 0.25, random.normal(5.0, 0.5, 12)
+    assert zvertex.find_all(**event).n_vertices == 1
+
+
 @pytest.mark.parametrize("names", [TIMED, TIMED[:-1], ("z", "pt", "z_err", "t", "t_err")])
 def test_the_signals_time_and_its_error(names):
     events = zvertex.simulate(400, pileup=10, seed=1, time=True)

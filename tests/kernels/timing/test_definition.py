@@ -30,6 +30,7 @@ CASES = {
     "hint": (1, lambda t: t, {}),
     "no path": (2, lambda t: {k: v for k, v in t.items() if k != "path_length"}, {}),
     "forward": (3, lambda t: t | {"t": np.where(abs(t["eta"]) > 1.5, t["t"], np.nan)}, {}),
+    "barrel": (6, lambda t: t | {"t": np.where(abs(t["eta"]) < 1.2, t["t"], np.nan)}, {}),
     "late": (4, lambda t: t | {"t": t["t"] + 25}, {}),
     "settings": (5, lambda t: t, {"beam_duration": 0.05, "time_error_scale": 1.3, "min_odds": 1}),
 }
@@ -50,7 +51,8 @@ def both(request):
 def test_evidence_and_candidates(both):
     found, expected = both
     assert found.of_times("evidence") == pytest.approx(expected.evidence, rel=2e-3)
-    assert set(expected.features[0]) == set(FEATURES)
+    assert found.of_times("n_candidates") == len(expected.features)
+    assert all(set(features) == set(FEATURES) for features in expected.features)
     for name, column in zip(FEATURES, found.timed.features.T[3:], strict=True):
         wanted = [features[name] for features in expected.features]
         np.testing.assert_allclose(column, wanted, atol=0.02, err_msg=name)

@@ -75,7 +75,7 @@ _N_FEATURES = len(vetting.FEATURES)
 LEAST_EVIDENCE = -6.0  # with less, the times are not those of these vertices
 _NEAR = 0.45  # of the reach: the tracks that tell two vertices apart lie within it
 # Of each round, times `min_odds`. The last keeps the spurious share below that of ACTS with time.
-_LEAST_ODDS = (0.25, 0.8)
+_LEAST_ODDS = (0.25, 0.6)
 N_ROUNDS = len(_LEAST_ODDS)
 _HARDNESS = 0.15  # 1 / GeV²: at 2.6 GeV a track is twice as likely the signal's as a soft one is
 
@@ -127,9 +127,14 @@ def in_time(
                 for column in range(old.shape[1]):
                     out.vertices[row + k, column] = before[k, column]
         else:
+            n_rounds = N_ROUNDS if mixture.can_recluster(tracks, event, clock) else 0
+            mixture.hide_coarse_times(tracks, n, near)
             mixture.sum_densities(tracks, n, near, vertices, m, ranges)
-            m = mixture.add_seeds(tracks, n, near, clock, vertices, m)
-            for done in range(N_ROUNDS):
+            if n_rounds:
+                m = mixture.add_seeds(tracks, n, near, clock, vertices, m)
+            else:
+                mixture.refit(tracks, n, near, clock, vertices, m, ranges)
+            for done in range(n_rounds):
                 mixture.sum_densities(tracks, n, near, vertices, m, ranges)
                 mixture.refit(tracks, n, near, clock, vertices, m, ranges)
                 vetting.describe(tracks, event, near, clock, vertices, m, ranges, sums, features)
@@ -139,6 +144,7 @@ def in_time(
                 feature_row += m
                 odds, is_last = settings.min_odds * _LEAST_ODDS[done], done == N_ROUNDS - 1
                 m = vetting.vet(features, model.vetting, units, vertices, m, odds, is_last)
+            set_peaks(tracks, n, clock)
             mixture.widen(tracks, n, reach, vertices, m, ranges)
             for k in range(m):
                 vertices[VT.t, k], vertices[VT.t_err, k], vertices[VT.trust, k] = fit_time(
@@ -203,7 +209,7 @@ def _take_over(before: Doubles, event: Summary, vertices: Array, sorter: Sorter)
         old = before[whole(order[k])]
         vertices[V.z, k] = old[_OLD.z] - event.origin
         vertices[V.size, k] = vertices[VT.old_size, k] = max(old[_OLD.n_tracks], 1.0)
-        vertices[VT.old_probability, k] = old[_OLD.probability]
+        vertices[V.probability, k] = vertices[VT.old_probability, k] = old[_OLD.probability]
         vertices[VT.old_signal_probability, k] = old[_OLD.signal_probability]
 
 

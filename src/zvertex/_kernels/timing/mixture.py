@@ -2,17 +2,19 @@
 
 from zvertex._jit import at, inlined_step, step, whole
 from zvertex._jit.simd import BLOCK, Block, broadcast, fabs, load, log, store, total, where
-from zvertex._kernels.multivertex.event_data import DOF, T, V
+from zvertex._kernels.multivertex.event_data import DOF, Summary, T, V
 from zvertex._kernels.multivertex.mixture import falloff
-from zvertex._kernels.timing.event_data import CARRIED_ROWS, PION, TT, VT, Clock
+from zvertex._kernels.timing.event_data import CARRIED_ROWS, PEAKS, PION, TT, VT, Clock
 from zvertex._kernels.timing.track_times import factor_and_pull, time_factor
 from zvertex._types import Array
 
 _LEAST_SIZE = 0.02  # tracks, added at each step, so that a vertex that lost all can recover
 _LEAST_WEIGHT = 1e-6  # 1 / mm²: it stays in place meanwhile
-_WIDEST_SEED = 0.5  # reaches: a track with a greater error in z starts no vertex
+_WIDEST_SEED = 0.5  # reaches: a track with a greater error in z starts no vertex, and parts none
 _SEED_SIZE, _LEAST_SEED_SIZE, _SEED_STEPS = 2.0, 1.4, 2  # a seed needs more than its own track
 _LEAST_GAIN = 3.0  # in log-likelihood: the vetting would keep few seeds with less
+_PRECISE = 0.1  # mm: a track with this error in z counts half towards telling vertices apart
+_LEAST_PRECISION = 0.6  # of timed over all tracks: below it, time adds too many false vertices
 
 
 @inlined_step
@@ -74,6 +76,32 @@ def sum_densities(
     for k in range(m):
         ranges[k, 0], ranges[k, 1] = blocks = _slide(tracks, n, blocks, vertices[V.z, k], reach)
         _add_vertex(tracks, vertices, k, blocks, reach)
+
+
+@step
+def can_recluster(tracks: Array, event: Summary, clock: Clock) -> bool:
+    """Whether the timed tracks are about as precise in z as the others. Forward ones are not."""
+    blur, of_all, of_timed = 1 / (DOF * (_PRECISE * event.coarseness) ** 2), 0.0, 0.0
+    for i in range(event.n_tracks):
+        precision = tracks[T.stiffness, i] / (tracks[T.stiffness, i] + blur)
+        of_all += precision
+        of_timed += precision * tracks[TT.is_timed, i]
+    return of_timed / clock.n_timed > _LEAST_PRECISION * of_all / event.n_tracks
+
+
+@inlined_step
+def _least_stiffness(reach: float) -> float:
+    return 1 / (DOF * (_WIDEST_SEED * reach) ** 2)
+
+
+@step
+def hide_coarse_times(tracks: Array, n: int, reach: float) -> None:
+    """Tracks that fit many collisions would form vertices by time alone. `set_peaks` undoes it."""
+    for i in range(0, n, BLOCK):
+        is_fine = load(tracks, T.stiffness, i) > _least_stiffness(reach)
+        store(tracks, TT.floor, i, where(is_fine, load(tracks, TT.floor, i), 1.0))
+        for peak in PEAKS:
+            store(tracks, peak.height, i, where(is_fine, load(tracks, peak.height, i), 0.0))
 
 
 @step
@@ -155,7 +183,7 @@ def refit(
 @step
 def add_seeds(tracks: Array, n: int, reach: float, clock: Clock, vertices: Array, m: int) -> int:
     """Try a new vertex at each track that the others explain badly. Return how many there are."""
-    blocks, least_stiffness = (whole(0), whole(0)), 1 / (DOF * (_WIDEST_SEED * reach) ** 2)
+    blocks, least_stiffness = (whole(0), whole(0)), _least_stiffness(reach)
     for i in range(n):
         peak = tracks[TT.z_height, i] * tracks[PION.height, i] * tracks[T.primary, i]
         if not (tracks[T.stiffness, i] > least_stiffness) & (peak > tracks[T.density, i]) & (m < n):
