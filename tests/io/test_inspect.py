@@ -26,6 +26,14 @@ def test_inspect_guesses_a_command_for_an_unknown_ntuple(toy, cli):
     assert_close(vertices("vertices.root")["z"], zvertex.fsmw(toy.z, toy.pt), 1e-3)
 
 
+def test_without_truth_it_offers_a_calibration_that_runs(toy, cli):
+    assert "zvertex calibrate" not in cli("inspect", DATA / "ttbar_mu20.root").out
+    path = write_tree("data.root", {"trk_vz": toy.z, "trk_pT": toy.pt})
+    (line,) = (x for x in cli("inspect", path).out.splitlines() if "  zvertex calibrate" in x)
+    cli(*shlex.split(line)[1:])
+    assert zvertex.Config.load("calibration.json").calibration
+
+
 def test_no_command_is_offered_that_finds_no_tracks(toy, cli):
     none = toy.z[:, :0]
     strangers = {"Tagger.referencePoint.z": none, "Hadrons.pT": none, "Jets.pT": toy.pt}
@@ -44,6 +52,7 @@ def test_no_command_is_offered_that_finds_no_tracks(toy, cli):
         "trk_z trk_cov_zz trk_px trk_py trk_pz trk_q",
         "t.z0 t.z0Var t.qOverPt t.tanLambda t.phi",
         "trk_dz trk_dzErr trk_p trk_theta trk_cosTheta trk_phi",
+        "trk_dz trk_dzErr trk.fX trk.fY trk.fZ",
     ],
 )
 def test_inspect_builds_the_quantities_from_a_fit_s_parameters(names, cli):
@@ -63,9 +72,9 @@ def test_inspect_builds_the_quantities_from_a_fit_s_parameters(names, cli):
         "t.qOverPt": e.charge / e.pt,
         "trk_q": e.charge,
         "trk_p": p,
-        "trk_px": e.pt * np.cos(e.phi),
-        "trk_py": e.pt * np.sin(e.phi),
-        "trk_pz": e.pt * np.sinh(e.eta),
+        "trk_px trk.fX": e.pt * np.cos(e.phi),
+        "trk_py trk.fY": e.pt * np.sin(e.phi),
+        "trk_pz trk.fZ": e.pt * np.sinh(e.eta),
     }
     by_name = {name: value for key, value in values.items() for name in key.split()}
     path = write_tree("in.root", {name: by_name[name] for name in sorted(names.split())[::-1]})

@@ -24,6 +24,7 @@ _ENDINGS = {
     "px": r"p_?x|momentum\.x|(?<=\.)fx",
     "py": r"p_?y|momentum\.y|(?<=\.)fy",
     "pz": r"p_?z|momentum\.z|(?<=p\.)fz",
+    "vector_z": r"(?<=\.)fz",  # of a ROOT vector, which may be a momentum or a position
     "var_z": _VARIANCE.format("z0?|dz"),
     "var_d0": _VARIANCE.format("d0|dxy"),
     "cov": r"cov_?(?:d0_?z0?|z0?_?d0)",
@@ -40,7 +41,12 @@ _FORMULAS = {
         "{p} * sin({theta})",
         "{p} / cosh({eta})",
     ),
-    "eta": ("-log(tan({theta} / 2))", "asinh({cot_theta})", "asinh({pz} / hypot({px}, {py}))"),
+    "eta": (
+        "-log(tan({theta} / 2))",
+        "asinh({cot_theta})",
+        "asinh({pz} / hypot({px}, {py}))",
+        "asinh({vector_z} / hypot({px}, {py}))",
+    ),
     "phi": ("atan2({py}, {px})",),
     "z_err": ("sqrt({var_z})",),
     "d0_err": ("sqrt({var_d0})",),

@@ -102,6 +102,8 @@ def _recognised(location: Location, file: JoinedFile, request: Request) -> list[
     commands = [f"find {shlex.quote(name)} -o vertices.root {as_flags(flags)}"]
     if "truth" in selection.expressions:
         commands.append(f"compare {shlex.quote(name)} {as_flags(flags | reference)}")
+    else:
+        commands.append(f"calibrate {shlex.quote(name)} -o calibration.json {as_flags(flags)}")
     return [
         "\n".join(lines),
         "Try:\n" + "\n".join(f"  zvertex {command}".rstrip() for command in commands),

@@ -13,6 +13,7 @@ needs_root = pytest.mark.skipif(not find_spec("ROOT"), reason="needs ROOT: pip i
 CHECKS = [
     "several_finders_on_threads",
     "every_vertex_from_every_quantity",
+    "a_calibration_by_run",
     "no_gil_is_taken",
     "bad_events_stop_the_loop",
     "wrong_units_are_noticed_at_the_line_of_define",

@@ -93,6 +93,28 @@ def every_vertex_from_every_quantity():
     assert_holds(written, "refit", ak.without_field(refitted, ("vertices", "ndf")))
 
 
+def a_calibration_by_run():
+    events = zvertex.read(DATA / "vbfhinv_mu60.root")[:60]
+    run = 1 + np.arange(len(events)) % 2
+    shift, tracks = 0.5 * run, {k: events[k] for k in ("pt", "z_err", "eta", "phi", "d0_err")}
+    tracks["z"] = events.z - shift * np.cos(events.phi) * np.sinh(events.eta)
+    tracks["d0"] = events.d0 - shift * np.sin(events.phi)
+    columns = {name: f"track_{name}" for name in tracks}
+    branches = {columns[name]: values for name, values in tracks.items()}
+    write_tree("runs.root", branches | {"run": run, "event": np.arange(len(run))})
+    config = zvertex.calibrate("runs.root", by="run")
+    options = {"config": config, "method": "multivertex"}
+    frame = zvertex.define(
+        ROOT.RDataFrame("events", "runs.root"), "pv", **columns, by="run", **options
+    )
+    written = snapshot(frame)
+    assert_holds(written, "pv", zvertex.find(**tracks, by=run, **options))
+    np.testing.assert_allclose(written.pv_used_beam_x, shift, atol=0.005)
+    assert (
+        len(set(written.pv_used_beam_x.tolist())) == 2
+    )  # the calibration's, not each event's own fit
+
+
 def no_gil_is_taken():
     """ctypes.PYFUNCTYPE keeps the GIL, so a thread that wanted it would hang the loop."""
     ROOT.EnableImplicitMT(3)
