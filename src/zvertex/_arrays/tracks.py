@@ -46,6 +46,10 @@ class Tracks:
     def counts(self) -> Offsets:
         return np.diff(self.offsets)
 
+    def event_indices(self) -> Array:
+        """For each track, the place of its event."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
     def take(self, events: Array | slice) -> "Tracks":
         """The events that indices, a mask or a plain slice pick."""
         offsets, rows = picked_rows(self.offsets, events)

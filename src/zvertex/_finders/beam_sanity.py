@@ -141,7 +141,7 @@ def shown(place: Array) -> str:
 
 def _shape(tracks: Tracks, shifts: Doubles, width: float) -> _Shape | None:
     """From rough vertices, which tracks were moved to by `shifts`. None if they are too few."""
-    event = np.repeat(np.arange(len(tracks)), tracks.counts)
+    event = tracks.event_indices()
     rows = np.flatnonzero((np.abs(tracks.columns["eta"]) < _CENTRAL_ETA) & (np.abs(tracks.z) < 1e3))
     along = event[rows] * 1e4 + tracks.z[rows]
     order = np.argsort(along)
@@ -186,7 +186,7 @@ def _robust_line(z: Doubles, places: Doubles, variances: Doubles) -> tuple[Doubl
 
 def shift_in_z(tracks: Tracks) -> Doubles | None:
     """Two tracks of a vertex that is off the axis differ in z by its place times a known lever."""
-    n, event = len(tracks), np.repeat(np.arange(len(tracks)), tracks.counts)
+    n, event = len(tracks), tracks.event_indices()
     if n < _LEAST_EVENTS or not len(event):
         return None
     order = np.lexsort((-np.nan_to_num(tracks.pt), event))

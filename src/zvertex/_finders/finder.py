@@ -52,9 +52,9 @@ class Status:
     """
 
     FOUND: Final = 0
-    NO_TRACKS: Final = 1  # none with finite z and finite, positive pT
-    BELOW_MIN_PT: Final = 2  # tracks, but none that reaches the method's min_pt
-    UNDEFINED: Final = 3  # the estimator does not apply to these tracks
+    NO_TRACKS: Final = 1
+    BELOW_MIN_PT: Final = 2
+    UNDEFINED: Final = 3
 
 
 @dataclass(frozen=True)

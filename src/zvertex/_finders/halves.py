@@ -31,7 +31,7 @@ def split_vertices(method: Method, settings: Settings, tracks: Tracks, threads: 
 
     The whole event is halved, not each vertex, whose choice of tracks would hide their scatter.
     """
-    event = np.repeat(np.arange(len(tracks)), tracks.counts)
+    event = tracks.event_indices()
     owner = event + len(tracks) * _coins(tracks)
     order, per_track = np.argsort(owner, kind="stable"), tracks.per_track()
     columns = {k: v[order] if k in per_track else np.tile(v, 2) for k, v in tracks.columns.items()}

@@ -62,7 +62,7 @@ def _leans(tracks: Tracks, *, has_z: bool) -> bool:
     """Whether the sign of d0 goes with φ, as it does about a beam that is shifted or tilted."""
     phi, d0 = tracks.columns["phi"], tracks.columns["d0"]
     leans = np.nan_to_num(np.sign(d0) * np.array([np.cos(phi), np.sin(phi)]))
-    event, counts = np.repeat(np.arange(len(tracks)), tracks.counts), tracks.counts
+    event, counts = tracks.event_indices(), tracks.counts
     of_events = np.hypot(*(np.bincount(event, lean, len(tracks)) for lean in leans))
     sums = [leans.sum(axis=1), leans @ np.nan_to_num(np.sign(tracks.z))][: 1 + has_z]
     limit = _LEAST_LEAN * len(d0) + _CHANCE * np.sqrt(len(d0))

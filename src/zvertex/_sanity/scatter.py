@@ -44,7 +44,7 @@ class Peak(NamedTuple):
 
 def close_pairs(tracks: Tracks, variances: Doubles, most_tracks: int, step: float = 0.0) -> Pairs:
     """Up to `most_tracks` tracks, each with some more precise neighbours. z comes in `step`s."""
-    z, event = tracks.z.astype(np.float64), np.repeat(np.arange(len(tracks)), tracks.counts)
+    z, event = tracks.z.astype(np.float64), tracks.event_indices()
     rows = np.flatnonzero((np.abs(z) < _LIMIT) & (variances > 0) & (variances < _LIMIT))
     along = event[rows] * 4 * _LIMIT + z[rows]
     order = np.argsort(along, kind="stable")

@@ -110,9 +110,8 @@ def a_calibration_by_run():
     written = snapshot(frame)
     assert_holds(written, "pv", zvertex.find(**tracks, by=run, **options))
     np.testing.assert_allclose(written.pv_used_beam_x, shift, atol=0.005)
-    assert (
-        len(set(written.pv_used_beam_x.tolist())) == 2
-    )  # the calibration's, not each event's own fit
+    # The calibration's two beams, and not each event's own fit.
+    assert len(set(written.pv_used_beam_x.tolist())) == 2
 
 
 def no_gil_is_taken():

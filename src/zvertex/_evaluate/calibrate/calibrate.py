@@ -243,26 +243,31 @@ def _times(
     timed = times.times_of(tracks, settings)
     by = given["by"][timed.events]
     of_beams = [timed.take(by == (beam["by"] or 0)) for beam in beams]
-
-    def measure(scale: float) -> float:
-        """The beams' durations, as one."""
-        for beam, own in zip(beams, of_beams, strict=True):
-            for name, each in zip(
-                ("t", "duration"), times.centre_and_width(own, scale), strict=True
-            ):
-                beam |= _rounded({name: each.value, f"{name}_err": each.error})
-        known = [beam for beam in beams if beam["duration"]]
-        total = sum(beam["n_events"] * beam["duration"] ** 2 for beam in known)
-        return math.sqrt(total / max(sum(beam["n_events"] for beam in known), 1))
-
-    scale = times.error_scale(timed, times.pairs_of(method, settings, tracks, timed), measure(1))
+    as_stated = [beam | _in_time(own, 1) for beam, own in zip(beams, of_beams, strict=True)]
+    pairs = times.pairs_of(method, settings, tracks, timed)
+    scale = times.error_scale(timed, pairs, _common_duration(as_stated))
     if scale.value > 0:
-        duration = np.clip(measure(scale.value), *DURATIONS)
+        for beam, own in zip(beams, of_beams, strict=True):
+            beam |= _in_time(own, scale.value)
+        duration = np.clip(_common_duration(beams), *DURATIONS)
         settings |= _rounded({"time_error_scale": scale.value, "beam_duration": duration})
     else:
         for beam in beams:
             beam |= dict.fromkeys(("t", "t_err", "duration", "duration_err"))
     return {"time_error_scale": scale}
+
+
+def _in_time(timed: times.Times, scale: float) -> dict[str, Any]:
+    (t, t_err), (duration, duration_err) = times.centre_and_width(timed, scale)
+    return dict(
+        _rounded({"t": t, "t_err": t_err, "duration": duration, "duration_err": duration_err})
+    )
+
+
+def _common_duration(beams: list[dict[str, Any]]) -> float:
+    known = [beam for beam in beams if beam["duration"]]
+    total = sum(beam["n_events"] * beam["duration"] ** 2 for beam in known)
+    return math.sqrt(total / max(sum(beam["n_events"] for beam in known), 1))
 
 
 def _d0_against_phi(sample: Tracks, stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def times_of(tracks: Tracks, settings: Settings) -> Times:
     inverse = np.maximum(np.abs(np.sinh(eta)) / track_times.LAYER_Z, 1 / track_times.LAYER_RADIUS)
     slowness = np.hypot(1, np.divide.outer(MASSES, pt * np.cosh(eta)))
     delay = np.where(path > 0, path, np.cosh(eta) / inverse) / LIGHT * (slowness - slowness[0])
-    events = np.repeat(np.arange(len(tracks)), tracks.counts)
+    events = tracks.event_indices()
     times = Times(np.arange(len(t)), events, t - delay, (doubt * delay) ** 2, error**2)
     return times.take(are_timed(t, error, settings) & np.isfinite(delay).all(axis=0))
 

@@ -40,7 +40,7 @@ def unseen_by_halves(method: Method, settings: Settings, tracks: Tracks, width: 
     if "d0" in method.reads or not {"eta", "phi"} <= tracks.columns.keys():
         return 1.0
     found = method.run(tracks, settings, 1, ["association"])
-    event = np.repeat(np.arange(len(tracks)), tracks.counts)
+    event = tracks.event_indices()
     errors = np.asarray(method.z_errors(tracks, settings))
     weight = np.nan_to_num(found["association"].values / errors**2)
     levers = weight * np.sinh(tracks.columns["eta"]) / np.bincount(event, weight)[event]

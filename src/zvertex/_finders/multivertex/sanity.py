@@ -58,7 +58,7 @@ def problems_with(tracks: Tracks, settings: Settings) -> list[Problem]:
 
 def _agreement(tracks: Tracks, found: Found) -> float:
     """In standard deviations, how d0 and z agree on the side of the beam that each vertex is on."""
-    event = np.repeat(np.arange(len(tracks)), tracks.counts)
+    event = tracks.event_indices()
     vertex = found.offsets()[event] + found.out.track_vertex
     with np.errstate(all="ignore"):
         phi, d0_err = tracks.columns["phi"], tracks.columns["d0_err"]

@@ -465,9 +465,15 @@ def rank(
         store(vertices, V.signal_probability, k, exp(load(vertices, V.score, k) - top))
         odds += load(vertices, V.signal_probability, k)
     scale = 1 / (total(odds) + math.exp(-top))
-    best = 0
     for k in range(m):
         vertices[V.signal_probability, k] *= scale
+    return best_of(vertices, m)
+
+
+@step
+def best_of(vertices: Array, m: int) -> int:
+    best = 0
+    for k in range(m):
         if vertices[V.score, k] > vertices[V.score, best]:
             best = k
     return best

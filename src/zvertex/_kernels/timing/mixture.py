@@ -18,6 +18,12 @@ _LEAST_PRECISION = 0.6  # of timed over all tracks: below it, time adds too many
 
 
 @inlined_step
+def stiffness_of(width: float) -> float:
+    """That of a track with this error in z."""
+    return 1 / (DOF * width**2)
+
+
+@inlined_step
 def in_z(tracks: Array, i: int, z: float, size: float, reach: float) -> tuple[Block, Block]:
     """A vertex's density at a block of tracks without regard to time, and their closeness."""
     fall = falloff(tracks, i, load(tracks, T.z, i) - z, reach)
@@ -81,7 +87,7 @@ def sum_densities(
 @step
 def can_recluster(tracks: Array, event: Summary, clock: Clock) -> bool:
     """Whether the timed tracks are about as precise in z as the others. Forward ones are not."""
-    blur, of_all, of_timed = 1 / (DOF * (_PRECISE * event.coarseness) ** 2), 0.0, 0.0
+    blur, of_all, of_timed = stiffness_of(_PRECISE * event.coarseness), 0.0, 0.0
     for i in range(event.n_tracks):
         precision = tracks[T.stiffness, i] / (tracks[T.stiffness, i] + blur)
         of_all += precision
@@ -89,16 +95,11 @@ def can_recluster(tracks: Array, event: Summary, clock: Clock) -> bool:
     return of_timed / clock.n_timed > _LEAST_PRECISION * of_all / event.n_tracks
 
 
-@inlined_step
-def _least_stiffness(reach: float) -> float:
-    return 1 / (DOF * (_WIDEST_SEED * reach) ** 2)
-
-
 @step
 def hide_coarse_times(tracks: Array, n: int, reach: float) -> None:
     """Tracks that fit many collisions would form vertices by time alone. `set_peaks` undoes it."""
     for i in range(0, n, BLOCK):
-        is_fine = load(tracks, T.stiffness, i) > _least_stiffness(reach)
+        is_fine = load(tracks, T.stiffness, i) > stiffness_of(_WIDEST_SEED * reach)
         store(tracks, TT.floor, i, where(is_fine, load(tracks, TT.floor, i), 1.0))
         for peak in PEAKS:
             store(tracks, peak.height, i, where(is_fine, load(tracks, peak.height, i), 0.0))
@@ -183,7 +184,7 @@ def refit(
 @step
 def add_seeds(tracks: Array, n: int, reach: float, clock: Clock, vertices: Array, m: int) -> int:
     """Try a new vertex at each track that the others explain badly. Return how many there are."""
-    blocks, least_stiffness = (whole(0), whole(0)), _least_stiffness(reach)
+    blocks, least_stiffness = (whole(0), whole(0)), stiffness_of(_WIDEST_SEED * reach)
     for i in range(n):
         peak = tracks[TT.z_height, i] * tracks[PION.height, i] * tracks[T.primary, i]
         if not (tracks[T.stiffness, i] > least_stiffness) & (peak > tracks[T.density, i]) & (m < n):

@@ -79,7 +79,7 @@ def rank(
         store(chosen, row, 0, 0.5)
     totals, n = ranking.survey(tracks, event.n_tracks), whole(0)
     while n < min(m, BLOCK):
-        k = _best(vertices, m)
+        k = ranking.best_of(vertices, m)
         if n and vertices[V.score, k] < _LEAST_CREDIT:
             break
         for row in (V.z, V.size, V.information, V.probability):
@@ -96,12 +96,4 @@ def rank(
     for j in range(n):
         k, chance = whole(chosen[V.place, j]), max(left, 0.0) * chosen[V.signal_probability, j]
         vertices[V.score, k] = vertices[V.signal_probability, k] = chance
-    return _best(vertices, m)
-
-
-@step
-def _best(vertices: Array, m: int) -> int:
-    best = whole(0)
-    for k in range(m):
-        best = k if vertices[V.score, k] > vertices[V.score, at(best)] else best
-    return int(best)
+    return ranking.best_of(vertices, m)

@@ -19,7 +19,6 @@ from zvertex._jit.simd import (
     where,
 )
 from zvertex._kernels.multivertex.event_data import (
-    DOF,
     Summary,
     T,
     V,
@@ -27,7 +26,7 @@ from zvertex._kernels.multivertex.event_data import (
 )
 from zvertex._kernels.multivertex.neural_network import Networks, evaluate
 from zvertex._kernels.timing.event_data import CARRIED_ROWS, KAON, PION, PROTON, TT, VT, Clock
-from zvertex._kernels.timing.mixture import in_z
+from zvertex._kernels.timing.mixture import in_z, stiffness_of
 from zvertex._kernels.timing.track_times import peak_at
 from zvertex._types import Array
 
@@ -132,7 +131,7 @@ def _sum_tracks(
 ) -> None:
     z, t, size = vertices[V.z, k], vertices[VT.t, k], vertices[V.size, k]
     gains = fine_gains = squares = closeness = pions = timed = primary = broadcast(0.0)
-    blur = 1 / (DOF * (_FINE * event.coarseness) ** 2)
+    blur = stiffness_of(_FINE * event.coarseness)
     i, stop = ranges[k, 0], ranges[k, 1]
     while i < stop:
         mine, fall = in_z(tracks, i, z, size, reach)
